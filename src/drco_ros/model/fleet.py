@@ -12,6 +12,7 @@ from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
 from drco_ros.model.expression import Expr, constant
 from drco_ros.model.file.parser import Allowance, parse, parse_constraint
+from drco_ros.model.implied.premises import Premises
 from drco_ros.model.live import Live
 from drco_ros.model.problem import Layout, Problem, Term, Variable
 from drco_ros.model.sets import SETS
@@ -106,6 +107,7 @@ class Fleet:
     algorithm: Algorithm = field(default_factory=Algorithm)
     runs: Runs = field(default_factory=Runs)
     place: Place = field(default_factory=Place)
+    premises: Mapping[str, Premises] = field(default_factory=dict)  # by robot; `implied.fleet.complete` sets them
 
     @cached_property
     def roster(self) -> tuple[str, ...]:
@@ -150,7 +152,7 @@ class Fleet:
             else _constraint(source, names, allowance)
             for number, source in enumerate(robot.constraints)
         )
-        return Problem(self.variables, robot.variables, sets, objective, constraints)
+        return Problem(self.variables, robot.variables, sets, objective, constraints, self.premises.get(name))
 
 
 def _objective(source: Source, names: Mapping[str, Expr], allowance: Allowance) -> Term:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.errors import Place
 from drco_ros.model.expression import Expr
 from drco_ros.model.sets.base import UncertaintySet
+
+if TYPE_CHECKING:
+    from drco_ros.model.implied.premises import Premises
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,3 +69,4 @@ class Problem:
     sets: Mapping[str, UncertaintySet]
     objective: Term
     constraints: tuple[Term, ...]
+    premises: Premises | None = None

@@ -1,0 +1,1 @@
+"""What follows from the certain constraints: missing bounds, and the domains of functions."""
