@@ -62,7 +62,9 @@ def test_examples(page, tmp_path, monkeypatch):
 
 def test_the_references_leave_nothing_out():
     file_page, api_page = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("fleet-file.md", "api.md"))
-    assert [name for name in [*SETTINGS, *FUNCTIONS, *SETS] if not re.search(rf"`[^`\n]*\b{name}\b", file_page)] == []
+    functions_page = (ROOT / "docs" / "expressions.md").read_text(encoding="utf-8")
+    for names, page in (([*SETTINGS, *SETS], file_page), (FUNCTIONS, functions_page)):
+        assert [name for name in names if not re.search(rf"`[^`\n]*\b{name}\b", page)] == []
     assert [name for name in drco.__all__ if name not in api_page] == []
     sizes = [size for name, size in vars(limits).items() if name.isupper() and isinstance(size, int)]
     assert [size for size in sizes if f" {size:,} " not in file_page.partition("## Limits")[2]] == []

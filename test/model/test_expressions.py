@@ -48,6 +48,9 @@ UNARY = {
     "({})[[1, 0, 1]]": lambda a: a[[1, 0, 1]],
     "({})[:, None]": lambda a: a[:, None],
     "reshape({}, [-1, 2])": lambda a: np.reshape(a, (-1, 2)),
+    "cumsum({})": np.cumsum,
+    "cumsum({}, axis=0)": lambda a: np.cumsum(a[:], axis=0),
+    "cummax({})": lambda a: np.maximum.accumulate(np.ravel(a)),
     "arange(3)*({})": lambda a: np.arange(3) * a,
 }
 BINARY = {

@@ -10,6 +10,7 @@ from drco_ros.model.expression import Expr, constant
 from drco_ros.model.graph import Picker, degree, gather, in_uncertain, in_variables, make, substitute
 from drco_ros.model.ops import OPS, ORACLE_ONLY, Reads, check_table
 from drco_ros.model.problem import Layout, Variable
+from drco_ros.model.sparse import Sparse
 from drco_ros.oracle.curvature import Analysis
 from drco_ros.oracle.function import Function, Section, W, coordinates
 from drco_ros.oracle.intervals import Ranges, between
@@ -22,6 +23,7 @@ LEAF = coordinates(SIZE)
 FRONT, BACK = gather(LEAF, np.arange(3)), gather(LEAF, np.arange(3, 6))
 NUMBERS, ONE = constant([0.7, 1.3, 2.1]), gather(LEAF, np.array([4]))
 PAIRS = [(FRONT, BACK), (FRONT, NUMBERS), (NUMBERS, BACK), (FRONT, ONE), (ONE, FRONT)]
+ENTRIES = [0, 0, 1, 3, 3, 3], [1, 4, 4, 0, 5, 0], [2, -1, 0.5, 1, 3, 0.2]
 
 # Operations with more than one operand, or with a `param`. Any other is tried on the leaf.
 NODES = {
@@ -34,6 +36,9 @@ NODES = {
         make("matmul", NUMBERS, LEAF, size=2, param=(1, 3, 2)),
         make("matmul", FRONT, BACK, size=1, param=(1, 3, 1)),
     ],
+    "linear": [make("linear", LEAF, size=4, param=Sparse.of_entries((4, SIZE), *ENTRIES))],
+    "cumsum": [make("cumsum", LEAF, param=length) for length in (1, 3, 6)]
+    + [make("cumsum", gather(LEAF, np.arange(20) % SIZE), param=10)],
     "pow": [make("pow", LEAF, param=np.array(p, float)) for p in ([2], [3], [0.5], [-1], [0, 1, 2, 1.5, 4, -2])],
     "leader": [make("leader", LEAF, param=param) for param in ((2, 1), (2, 2), (1, 4))],
     "sum_largest": [make("sum_largest", LEAF, size=size, param=k) for size, k in ((1, 2), (1, 5), (2, 2))],
@@ -63,6 +68,8 @@ def check_reads(node):
     *_, points = sample(node, 20)
     for position in range(node.size):
         assert values(Picker().entry(node, position), points)[0] == pytest.approx(values(node, points)[position])
+    some = np.array([node.size - 1, 0, node.size // 2])
+    assert values(Picker().pick(node, some), points) == pytest.approx(values(node, points)[some])
 
 
 def check_degree(node):

@@ -12,7 +12,8 @@ from drco_ros.model import limits
 from drco_ros.model.arrays import Indices, Shape
 from drco_ros.model.errors import InputError
 from drco_ros.model.evaluate import evaluate
-from drco_ros.model.expression import Expr, constant
+from drco_ros.model.expression import Expr, SparseConstant, constant
+from drco_ros.model.sparse import Sparse
 
 
 def check_size(shape: Shape) -> None:
@@ -32,7 +33,12 @@ def node(op: str, args: Sequence[Expr], shape: Shape, param: Any = None) -> Expr
 
 def positions(a: Expr) -> Indices:
     """Each entry's flat position, in the node's shape: rearrange these, then `take`."""
+    check_size(a.shape)
     return np.arange(a.size).reshape(a.shape)
+
+
+def transpose(a: Expr) -> Expr:
+    return constant(a.matrix.transposed) if isinstance(a, SparseConstant) else take(a, positions(a).T)
 
 
 def take(a: Expr, index: Indices) -> Expr:
@@ -63,10 +69,14 @@ def elementwise(op: str, *args: Expr) -> Expr:
 
 
 def add(a: Expr, b: Expr) -> Expr:
+    if isinstance(a, SparseConstant) and isinstance(b, SparseConstant) and a.shape == b.shape:
+        return constant(a.matrix.plus(b.matrix))
     return elementwise("add", a, b)
 
 
 def negate(a: Expr) -> Expr:
+    if isinstance(a, SparseConstant):
+        return constant(a.matrix.with_values(-a.matrix.values))
     return a.args[0].reshaped(a.shape) if a.op == "neg" else elementwise("neg", a)
 
 
@@ -79,10 +89,18 @@ def total(terms: Sequence[Expr], op: str = "add") -> Expr:
     if len(terms) == 1:
         return terms[0]
     half = (len(terms) + 1) // 2
-    return elementwise(op, total(terms[:half], op), total(terms[half:], op))
+    first, second = total(terms[:half], op), total(terms[half:], op)
+    return add(first, second) if op == "add" else elementwise(op, first, second)
+
+
+def _is_number(a: Expr) -> bool:
+    return a.is_constant and not a.shape and bool(np.isfinite(a.param[0]))
 
 
 def multiply(a: Expr, b: Expr) -> Expr:
+    for matrix, factor in ((a, b), (b, a)):
+        if isinstance(matrix, SparseConstant) and _is_number(factor):
+            return constant(matrix.matrix.with_values(matrix.matrix.values * factor.param))
     return power(a, constant(2)) if a is b else elementwise("mul", a, b)
 
 
@@ -91,6 +109,8 @@ def divide(a: Expr, b: Expr) -> Expr:
         return multiply(a, power(b, constant(-1)))
     if b.is_constant and not b.param.all():
         raise InputError("divides by zero")
+    if isinstance(a, SparseConstant) and _is_number(b):
+        return constant(a.matrix.with_values(a.matrix.values / b.param))
     return elementwise("div", a, b)
 
 
@@ -111,16 +131,49 @@ def matmul(a: Expr, b: Expr) -> Expr:
         raise InputError(f"multiplies shapes that do not match: {a.shape} @ {b.shape}")
     if a is b and len(a.shape) == 1:
         return reduce("sum_squares", a)
+    if isinstance(a, SparseConstant):
+        return _sparse_times(a.matrix, b)
+    if isinstance(b, SparseConstant):
+        return transpose(_sparse_times(b.matrix.transposed, transpose(a)))
     inner = b.shape[0]
     return node("matmul", [a, b], a.shape[:-1] + b.shape[1:], (a.size // inner, inner, b.size // inner))
+
+
+def _sparse_times(matrix: Sparse, b: Expr) -> Expr:
+    if isinstance(b, SparseConstant):
+        check_products(matrix.products(b.matrix))
+        return constant(matrix.product(b.matrix))
+    shape = (matrix.shape[0], *b.shape[1:])
+    check_size(shape)
+    if (width := b.size // b.shape[0]) > 1:
+        # Flat, S @ B is kron(S, I) @ B.
+        check_products(len(matrix.values) * width)
+        each = matrix.take(np.arange(matrix.shape[0]).repeat(width))
+        matrix = Sparse((each.shape[0], b.size), each.rows, each.columns * width + each.rows % width, each.values)
+    return linear(matrix, b).reshaped(shape)
+
+
+def check_products(count: int) -> None:
+    if count > limits.SPARSE_PRODUCTS:
+        raise InputError(f"takes {count:,} products with a sparse matrix; the limit is {limits.SPARSE_PRODUCTS:,}")
+
+
+def linear(matrix: Sparse, a: Expr) -> Expr:
+    """The matrix times all entries of `a`."""
+    return node("linear", [a], matrix.shape[:1], matrix)
+
+
+def along(a: Expr, axis: int) -> Indices:
+    """The positions of the entries, with this axis last."""
+    if not -len(a.shape) <= axis < len(a.shape):
+        raise InputError(f"names axis {axis} of an array with shape {a.shape}")
+    return np.moveaxis(positions(a), axis, -1)
 
 
 def reduce(op: str, a: Expr, axis: int | None = None, param: Any = None) -> Expr:
     if axis is None:
         return node(op, [a], (), param)
-    if not -len(a.shape) <= axis < len(a.shape):
-        raise InputError(f"names axis {axis} of an array with shape {a.shape}")
-    index = np.moveaxis(positions(a), axis, -1)
+    index = along(a, axis)
     return node(op, [take(a, index)], index.shape[:-1], param)
 
 

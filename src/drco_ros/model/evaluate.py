@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from drco_ros.model.arrays import Array
-from drco_ros.model.expression import Expr
+from drco_ros.model.expression import Expr, order
 from drco_ros.model.ops import OPS
 
 # Every value is shaped (size, batch), where a batch of 1 broadcasts.
@@ -16,16 +16,21 @@ Batch = Mapping[str, Array]
 
 def value(node: Expr, known: dict[Expr, Array], leaves: Batch) -> Array:
     """Like `evaluate`, for callers that share `known` between nodes and silence NumPy themselves."""
-    result = known.get(node)
-    if result is None:
+    compute(order(node, known=known), known, leaves)
+    return known[node]
+
+
+def compute(nodes: Iterable[Expr], known: dict[Expr, Array], leaves: Batch) -> None:
+    """Add the nodes, which come operands first, to `known`."""
+    for node in nodes:
+        if node in known:
+            continue
         if node.op in ("variable", "uncertain"):
-            result = leaves[node.param]
+            known[node] = leaves[node.param]
         elif node.op == "atom":
-            result = value(node.param.define(*node.args), known, leaves)
+            known[node] = value(node.param.define(*node.args), known, leaves)
         else:
-            result = OPS[node.op].value(node, *[value(arg, known, leaves) for arg in node.args])
-        known[node] = result
-    return result
+            known[node] = OPS[node.op].value(node, *[known[arg] for arg in node.args])
 
 
 def evaluate(node: Expr, leaves: Batch) -> Array:

@@ -7,14 +7,17 @@ Values are flat. A node's `shape` matters only while the graph is built, so resh
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from drco_ros.model import limits
 from drco_ros.model.arrays import Array, Shape
+from drco_ros.model.errors import InputError
+from drco_ros.model.sparse import Sparse
 
 Convexity = Literal["affine", "convex", "concave", "neither", "depends"]  # the last on the operands' signs or values
 Monotone = Literal["increasing", "decreasing", "magnitude", "none"]  # `magnitude` rises with the operand's size
@@ -48,13 +51,41 @@ class Expr:
     def reshaped(self, shape: Shape) -> Expr:
         return self if shape == self.shape else Expr(self.op, self.args, shape, self.param, self.text)
 
+    def written(self, text: str) -> Expr:
+        return Expr(self.op, self.args, self.shape, self.param, text)
+
     def __repr__(self) -> str:
         return self.text or f"{self.op}{list(self.shape)}"
 
 
+class SparseConstant(Expr):
+    """A constant like any other, whose dense values are made only if something reads them."""
+
+    __slots__ = ("matrix",)
+
+    def __init__(self, matrix: Sparse, text: str = "") -> None:
+        super().__init__("const", (), matrix.shape, text=text)
+        self.matrix = matrix
+        del self.param
+
+    def __getattr__(self, name: str) -> Array:
+        if name != "param":
+            raise AttributeError(name)
+        if self.size > limits.ARRAY_SIZE:
+            raise InputError(
+                f"needs all {self.size:,} entries of a sparse matrix, past the limit of {limits.ARRAY_SIZE:,}; "
+                "at this size, only multiply with it by @"
+            )
+        self.param = values = self.matrix.dense().ravel()
+        return values
+
+    def written(self, text: str) -> Expr:
+        return SparseConstant(self.matrix, text)
+
+
 @dataclass(frozen=True)
 class Atom:
-    """The record of a convex or concave function that is defined by operations, and given its cones by cvxpy."""
+    """The record of a convex or concave function that is defined by operations, and has cones of its own."""
 
     name: str  # cvxpy's name
     define: Callable[..., Expr]
@@ -66,7 +97,21 @@ class Atom:
     smooth: Callable[..., Expr] | None = None  # for the oracle, if `define` avoids overflow by kinks that cancel
 
 
-def constant(value: ArrayLike) -> Expr:
+def order(*roots: Expr, known: Container[Expr] = ()) -> list[Expr]:
+    """Every node once, operands first, but for the `known` ones and what only they read. It does not recurse."""
+    done: dict[Expr, None] = {}
+    stack = [root for root in roots if root not in known]
+    while stack:
+        if waiting := [arg for arg in stack[-1].args if arg not in done and arg not in known]:
+            stack += waiting
+        else:
+            done[stack.pop()] = None
+    return list(done)
+
+
+def constant(value: ArrayLike | Sparse) -> Expr:
+    if isinstance(value, Sparse):
+        return SparseConstant(value)
     array = np.asarray(value, dtype=float)
     return Expr("const", (), array.shape, array.ravel())
 

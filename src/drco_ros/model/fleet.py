@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ from functools import cached_property
 from drco_ros.model import build
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
-from drco_ros.model.expression import Expr, constant
+from drco_ros.model.expression import Expr, constant, value_of
 from drco_ros.model.file.parser import Allowance, parse, parse_constraint
 from drco_ros.model.implied.premises import Premises
 from drco_ros.model.live import Live
@@ -18,10 +19,11 @@ from drco_ros.model.problem import Layout, Problem, Term, Variable
 from drco_ros.model.sets import SETS
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.model.settings import Algorithm, Network, Radio, Runs
+from drco_ros.model.sparse import Sparse
 
 FORMAT = 1
 
-Entry = Array | Live
+Entry = Array | Sparse | Live
 
 
 @dataclass(frozen=True)
@@ -49,15 +51,15 @@ class SetSpec:
 
     def _build(self, live: Mapping[Live, Array]) -> UncertaintySet:
         kind = SETS[self.kind]
-        given = {key: _current(entry, live) for key, entry in self.fields.items()}
         with located(self.place):
+            given = {key: value_of(constant(_current(entry, live))) for key, entry in self.fields.items()}
             for key, values in given.items():
                 if values.ndim and kind.FIELDS[key].holds in ("count", "number"):
                     raise InputError(f"`{key}` is a single number")
             return kind.from_fields(given)
 
 
-def _current(entry: Entry, live: Mapping[Live, Array]) -> Array:
+def _current(entry: Entry, live: Mapping[Live, Array]) -> Array | Sparse:
     if not isinstance(entry, Live):
         return entry
     return live[entry] if entry in live else entry.placeholder()
@@ -76,6 +78,7 @@ class Robot:
     constraints: tuple[Source, ...] = ()
     radio: Radio | None = None
     withheld: bool = False  # `drco split` left this entry to another file
+    definitions: Mapping[str, Source] = field(default_factory=dict)  # each may name those before it
 
     @property
     def live(self) -> tuple[Live, ...]:
@@ -85,6 +88,9 @@ class Robot:
     def follows_topics(self, source: Source) -> bool:
         """Whether an expression may name a live entry, or a set that has one. Beyond ASCII, names have variants."""
         words = set(re.findall(r"\w+", source.text))
+        for name, definition in reversed(list(self.definitions.items())):
+            if name in words or not definition.text.isascii():
+                words.update(re.findall(r"\w+", unicodedata.normalize("NFKC", definition.text)))
         entries = [self.data[word] for word in words & self.data.keys()]
         entries += [entry for word in words & self.sets.keys() for entry in self.sets[word].fields.values()]
         return not source.text.isascii() or any(isinstance(entry, Live) for entry in entries)
@@ -145,6 +151,9 @@ class Fleet:
             **{key: each.express(key) for key, each in sets.items()},
         }
         allowance = Allowance()
+        for key, source in robot.definitions.items():
+            with located(source.place):
+                names[key] = parse(source.text, names, allowance)
         objective = _objective(robot.objective or Source("0", robot.place), names, allowance)
         constraints = tuple(
             earlier.constraints[number]

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from drco_ros.model import build, limits
-from drco_ros.model.arrays import LEAST_POSITIVE
+from drco_ros.model.arrays import LEAST_POSITIVE, Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.expression import Atom, Expr, constant, value_of
 from drco_ros.model.graph import gather, join, make
@@ -155,13 +155,14 @@ def _logistic(a: Expr) -> Expr:
     return _apply(Atom("logistic", define, "convex", ("increasing",), ("any",), elementwise=True, smooth=smooth), a)
 
 
-def _log_sum_exp(a: Expr) -> Expr:
+def _log_sum_exp(a: Expr, *, axis: Expr | None = None) -> Expr:
     def define(v: Expr) -> Expr:
         largest = _max(v)
         return build.add(largest, _log(_sum(_exp(build.subtract(v, largest)))))
 
     smooth = functools.partial(make, "soft_max", size=1)
-    return _apply(Atom("log_sum_exp", define, "convex", ("increasing",), ("any",), elementwise=False, smooth=smooth), a)
+    atom = Atom("log_sum_exp", define, "convex", ("increasing",), ("any",), elementwise=False, smooth=smooth)
+    return _line_by_line(functools.partial(_apply, atom), a, axis)
 
 
 def _entr(a: Expr) -> Expr:
@@ -171,11 +172,114 @@ def _entr(a: Expr) -> Expr:
     return _apply(Atom("entr", define, "concave", ("none",), ("nonnegative",), elementwise=True), a)
 
 
-def _geo_mean(a: Expr) -> Expr:
+def _xexp(a: Expr) -> Expr:
     def define(v: Expr) -> Expr:
-        return _exp(build.divide(_sum(_log(v)), constant(v.size)))
+        return build.multiply(v, _exp(v))
 
-    return _apply(Atom("geo_mean", define, "concave", ("increasing",), ("nonnegative",), elementwise=False), a)
+    return _apply(Atom("xexp", define, "convex", ("increasing",), ("nonnegative",), elementwise=True), a)
+
+
+def _rel_entr(a: Expr, b: Expr) -> Expr:
+    """a * log(a / b), which is 0 where a is, even if b is 0 too."""
+
+    def define(v: Expr, w: Expr) -> Expr:
+        least = constant(LEAST_POSITIVE)
+        return build.multiply(v, build.subtract(_log(_maximum(v, least)), _log(_maximum(w, build.subtract(least, v)))))
+
+    shape = build.common_shape(a.shape, b.shape)
+    atom = Atom("rel_entr", define, "convex", ("none", "decreasing"), ("nonnegative", "positive"), elementwise=True)
+    return _apply(atom, build.broadcast(a, shape), build.broadcast(b, shape))
+
+
+def _kl_div(a: Expr, b: Expr) -> Expr:
+    return build.add(_rel_entr(a, b), build.subtract(b, a))
+
+
+def _harmonic_mean(a: Expr, *, axis: Expr | None = None) -> Expr:
+    def define(v: Expr) -> Expr:
+        reciprocals = build.power(_maximum(v, constant(LEAST_POSITIVE)), constant(-1))
+        return build.elementwise("div", constant(v.size), _sum(reciprocals))
+
+    atom = Atom("harmonic_mean", define, "concave", ("increasing",), ("nonnegative",), elementwise=False)
+    return _line_by_line(functools.partial(_apply, atom), a, axis)
+
+
+def _geo_mean(a: Expr, weights: Expr | None = None, *, axis: Expr | None = None) -> Expr:
+    """prod(a**w), with the weights scaled to sum to 1."""
+    return _line_by_line(functools.partial(_geo_mean_of_all, weights=weights), a, axis)
+
+
+def _geo_mean_of_all(a: Expr, weights: Expr | None) -> Expr:
+    given = np.ones(a.size) if weights is None else _weights(weights)
+    if len(given) != a.size or given.min() < 0 or not given.any():
+        raise InputError(f"needs {a.size} weights, at least 0 and not all 0")
+    shares = given[given > 0] / given.sum()
+    equal = shares.min() == shares.max()
+
+    def define(v: Expr) -> Expr:
+        logs = _log(v).reshaped((v.size,))
+        return _exp(_mean(logs) if equal else build.matmul(constant(shares), logs))
+
+    options = () if equal else (shares,)
+    atom = Atom("geo_mean", define, "concave", ("increasing",), ("nonnegative",), elementwise=False, options=options)
+    return _apply(atom, a if given.all() else build.take(a, np.flatnonzero(given)))
+
+
+def _weights(weights: Expr) -> Array:
+    if not weights.is_constant or not np.isfinite(weights.param).all():
+        raise InputError("needs constant, finite weights")
+    return value_of(weights).ravel()
+
+
+def _line_by_line(function: Callable[[Expr], Expr], a: Expr, axis: Expr | None) -> Expr:
+    """A function of all entries, applied to each line along an axis."""
+    if axis is None:
+        return function(a)
+    index = build.along(a, whole(axis, "the axis"))
+    lines = index.reshape(-1, index.shape[-1])
+    if len(lines) > limits.FUNCTION_PARTS:
+        raise InputError(f"has {len(lines):,} lines along that axis; the limit is {limits.FUNCTION_PARTS:,}")
+    return build.concatenate([function(build.take(a, line)) for line in lines]).reshaped(index.shape[:-1])
+
+
+def _running(function: Callable[[Expr], Expr]) -> Callable[..., Expr]:
+    """From a function that runs along the last axis. With no axis it runs over all entries, as in NumPy."""
+
+    def run(a: Expr, *, axis: Expr | None = None) -> Expr:
+        if axis is None:
+            return function(a.reshaped((a.size,)))
+        chosen = whole(axis, "the axis")
+        result = function(build.take(a, build.along(a, chosen)))
+        return build.take(result, np.moveaxis(build.positions(result), -1, chosen))
+
+    return run
+
+
+def _cumsum(a: Expr) -> Expr:
+    return build.node("cumsum", [a], a.shape, a.shape[-1])
+
+
+def _cummax(a: Expr) -> Expr:
+    """Each pass doubles how far back an entry has looked."""
+    places = np.arange(a.shape[-1])
+    for doublings in range((len(places) - 1).bit_length()):
+        a = _maximum(a, build.take(a, build.positions(a)[..., np.maximum(places - 2**doublings, 0)]))
+    return a
+
+
+def _dotsort(a: Expr, weights: Expr) -> Expr:
+    """sort(a) @ sort(w) is the sum over k of (w[k] - w[k + 1]) * sum_largest(a, k), for falling w that end in 0."""
+    if weights.size > a.size:
+        raise InputError(f"needs at most {a.size} weights")
+    falling = np.sort(np.append(_weights(weights), np.zeros(a.size - weights.size)))[::-1]
+    steps = falling - np.append(falling[1:], 0.0)
+    counts = np.flatnonzero(steps) + 1
+    if len(counts) * a.size > limits.ARRAY_SIZE:
+        raise InputError(
+            f"compares {len(counts):,} weights with {a.size:,} entries; the limit is {limits.ARRAY_SIZE:,} pairs"
+        )
+    terms = [build.multiply(constant(steps[k - 1]), _sum_largest(a, constant(k))) for k in counts]
+    return build.total(terms or [constant(0)])
 
 
 def _quad_over_lin(a: Expr, divisor: Expr) -> Expr:
@@ -235,7 +339,14 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "logistic": _logistic,
     "log_sum_exp": _log_sum_exp,
     "entr": _entr,
+    "xexp": _xexp,
+    "rel_entr": _rel_entr,
+    "kl_div": _kl_div,
     "geo_mean": _geo_mean,
+    "harmonic_mean": _harmonic_mean,
+    "cumsum": _running(_cumsum),
+    "cummax": _running(_cummax),
+    "dotsort": _dotsort,
     "quad_over_lin": _quad_over_lin,
     "quad_form": quad_form,
 }

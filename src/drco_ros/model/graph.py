@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from drco_ros.model.arrays import Indices
 from drco_ros.model.expression import Expr, constant
+from drco_ros.model.expression import order as order
 from drco_ros.model.ops import OPS, Reads
 
 Varies = Callable[[Expr], frozenset[str]]  # the names in a node that count as its arguments
@@ -21,18 +22,6 @@ def in_variables(node: Expr) -> frozenset[str]:
 
 def in_uncertain(node: Expr) -> frozenset[str]:
     return node.uncertain
-
-
-def order(*roots: Expr) -> list[Expr]:
-    """Every node once, operands first. Graphs of derivatives are too deep for recursion."""
-    done: dict[Expr, None] = {}
-    stack = list(roots)
-    while stack:
-        if waiting := [arg for arg in stack[-1].args if arg not in done]:
-            stack += waiting
-        else:
-            done[stack.pop()] = None
-    return list(done)
 
 
 def make(op: str, *args: Expr, size: int = 0, param: Any = None) -> Expr:
@@ -113,6 +102,9 @@ def degree(root: Expr, varies: Varies) -> float:
     return degrees[root]
 
 
+_Picking = Generator[tuple[Expr, Indices], Expr, Expr]  # it yields the entries that it needs, and is sent them
+
+
 class Picker:
     """Selects entries of nodes, as graphs that compute those entries and no others."""
 
@@ -123,47 +115,96 @@ class Picker:
         return self.pick(node, np.array([position]))
 
     def pick(self, node: Expr, index: Indices) -> Expr:
-        key = (node, index.tobytes())
-        if key not in self._picked:
-            if len(index) > 1 and node.args and not (index[1:] > index[:-1]).all():
-                distinct, inverse = np.unique(index, return_inverse=True)
-                self._picked[key] = gather(self.pick(node, distinct), inverse)
+        """A recursion on a stack of its own, since a rollout is deeper than Python's."""
+        stack: list[tuple[tuple[Expr, bytes], _Picking]] = []
+        while True:
+            key = (node, index.tobytes())
+            picked: Any = self._picked.get(key)
+            if picked is None:
+                stack.append((key, _any_order(node, index)))
+            while stack:
+                key, picking = stack[-1]
+                try:
+                    node, index = picking.send(picked)
+                    break
+                except StopIteration as done:
+                    picked = self._picked[key] = done.value
+                    stack.pop()
             else:
-                self._picked[key] = self._ascending(node, index)
-        return self._picked[key]
+                return self._picked[key]
 
-    def _ascending(self, node: Expr, index: Indices) -> Expr:
-        param = node.param
-        if not node.args:
-            return gather(node, index)
-        if node.op == "take":
-            return self.pick(node.args[0], param[index])
-        if node.op == "concat":
-            starts = np.cumsum([0, *(arg.size for arg in node.args)])
-            owners = np.searchsorted(starts, index, side="right") - 1
-            return join([self.pick(node.args[k], index[owners == k] - starts[k]) for k in np.unique(owners)])
-        if node.op == "matmul":
-            return self._product(node, index)
-        if reads(node) == Reads.GROUP:
-            length = node.args[0].size // node.size
-            args = [self.pick(node.args[0], (index[:, None] * length + np.arange(length)).ravel())]
-        elif reads(node) == Reads.ENTRY:
-            args = [self.entry(arg) if arg.size == 1 else self.pick(arg, index) for arg in node.args]
-            param = param[index] if node.op == "pow" and len(param) > 1 else param
-        else:
-            return gather(node, index)
-        if len(index) == node.size and tuple(args) == node.args:
-            return node
-        return Expr(node.op, tuple(args), (len(index),), param, node.text)
 
-    def _product(self, node: Expr, index: Indices) -> Expr:
-        _, inner, width = node.param
-        rows, row_of = _distinct(index // width)
-        columns, column_of = _distinct(index % width)
-        left = self.pick(node.args[0], (rows[:, None] * inner + np.arange(inner)).ravel())
-        right = self.pick(node.args[1], (np.arange(inner)[:, None] * width + columns).ravel())
-        block = Expr("matmul", (left, right), (len(rows) * len(columns),), (len(rows), inner, len(columns)), node.text)
-        return gather(block, row_of * len(columns) + column_of)
+def _any_order(node: Expr, index: Indices) -> _Picking:
+    if not node.args:
+        return gather(node, index)
+    if len(index) > 1 and not (index[1:] > index[:-1]).all():
+        distinct, inverse = np.unique(index, return_inverse=True)
+        return gather((yield node, distinct), inverse)
+    return (yield from _ASCENDING.get(node.op, _by_what_it_reads)(node, index))
+
+
+def _by_what_it_reads(node: Expr, index: Indices) -> _Picking:
+    param = node.param
+    args = []
+    if reads(node) == Reads.GROUP:
+        length = node.args[0].size // node.size
+        args.append((yield node.args[0], (index[:, None] * length + np.arange(length)).ravel()))
+    elif reads(node) == Reads.ENTRY:
+        for arg in node.args:
+            args.append((yield arg, np.array([0]) if arg.size == 1 else index))
+        param = param[index] if node.op == "pow" and len(param) > 1 else param
+    else:
+        return gather(node, index)
+    if len(index) == node.size and tuple(args) == node.args:
+        return node
+    return Expr(node.op, tuple(args), (len(index),), param, node.text)
+
+
+def _of_take(node: Expr, index: Indices) -> _Picking:
+    return (yield node.args[0], node.param[index])
+
+
+def _of_concat(node: Expr, index: Indices) -> _Picking:
+    starts = np.cumsum([0, *(arg.size for arg in node.args)])
+    owners = np.searchsorted(starts, index, side="right") - 1
+    parts = []
+    for k in np.unique(owners):
+        parts.append((yield node.args[k], index[owners == k] - starts[k]))
+    return join(parts)
+
+
+def _of_matmul(node: Expr, index: Indices) -> _Picking:
+    _, inner, width = node.param
+    rows, row_of = _distinct(index // width)
+    columns, column_of = _distinct(index % width)
+    left = yield node.args[0], (rows[:, None] * inner + np.arange(inner)).ravel()
+    right = yield node.args[1], (np.arange(inner)[:, None] * width + columns).ravel()
+    block = Expr("matmul", (left, right), (len(rows) * len(columns),), (len(rows), inner, len(columns)), node.text)
+    return gather(block, row_of * len(columns) + column_of)
+
+
+def _of_linear(node: Expr, index: Indices) -> _Picking:
+    matrix, used = node.param.take(index).narrowed()
+    if not len(used):
+        return constant(np.zeros(len(index)))
+    operand = yield node.args[0], used
+    if len(index) == 1:  # the oracle knows most about a plain dot product
+        weights = constant(matrix.dense()[0])
+        return Expr("matmul", (weights, operand), (1,), (1, len(used), 1), node.text)
+    return Expr("linear", (operand,), (len(index),), matrix, node.text)
+
+
+def _of_cumsum(node: Expr, index: Indices) -> _Picking:
+    runs, run_of = _distinct(index // node.param)
+    places = index % node.param
+    length = int(places.max()) + 1
+    operand = yield node.args[0], (runs[:, None] * node.param + np.arange(length)).ravel()
+    if len(index) == 1:
+        return Expr("sum", (operand,), (1,), text=node.text)
+    return gather(Expr("cumsum", (operand,), (operand.size,), length, node.text), run_of * length + places)
+
+
+_ASCENDING = {"take": _of_take, "concat": _of_concat, "matmul": _of_matmul, "linear": _of_linear, "cumsum": _of_cumsum}
 
 
 def _distinct(index: Indices) -> tuple[Indices, Indices]:

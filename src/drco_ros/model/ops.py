@@ -65,6 +65,10 @@ def _matmul(node: Expr, a: Array, b: Array) -> Array:
     return product.reshape(node.size, -1)
 
 
+def _cumsum(node: Expr, a: Array) -> Array:
+    return a.reshape(-1, node.param, a.shape[1]).cumsum(1).reshape(a.shape)
+
+
 def _pow(node: Expr, base: Array) -> Array:
     exponent = node.param
     if len(exponent) == 1 and exponent[0] == 2:
@@ -159,6 +163,9 @@ _RECORDS = (
     Op("add", _ENTRY, lambda node, a, b: a + b, "affine", (), _anywhere, _highest),
     Op("neg", _ENTRY, lambda node, a: -a, "affine", (), _anywhere, _highest),
     Op("sum", _GROUP, lambda node, a: grouped(node, a).sum(1), "affine", (), _anywhere, _highest),
+    # `param` is a `Sparse` matrix that multiplies the flat operand, and the length of each run of partial sums.
+    Op("linear", _OTHER, lambda node, a: node.param.times(a), "affine", (), _anywhere, _highest),
+    Op("cumsum", _OTHER, _cumsum, "affine", (), _anywhere, _highest),
     Op("mul", _ENTRY, lambda node, a, b: a * b, "depends", (), _anywhere, _summed),
     Op("div", _ENTRY, lambda node, a, b: a / b, "depends", (), _last_operand("nonzero"), _div_degree),
     # `param` is (rows, inner, columns).

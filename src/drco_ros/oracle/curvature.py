@@ -44,22 +44,22 @@ class Analysis:
         self._known: dict[Expr, Curvature] = {}
 
     def of(self, root: Expr) -> Curvature:
-        if root not in self._known:
-            for node in order(root):
-                if node not in self._known:
-                    self._known[node] = self._rule(node)
+        for node in order(root, known=self._known):
+            if node not in self._known:
+                self._known[node] = self._rule(node)
         return self._known[root]
 
     def factors(self, node: Expr) -> tuple[Expr, Expr] | None:
         """A product as (fixed coefficient, varying factor). `x**2 * y * y` has the coefficient y * y."""
-        if node.op not in ("mul", "div") or (node.op == "div" and self._varies(node.args[1])):
-            return None
-        coefficient, factor = node.args[::-1] if self._varies(node.args[0]) else node.args
-        if self._varies(coefficient):
-            return None
-        if inner := self.factors(factor):
-            return make("mul", coefficient, inner[0]), inner[1]
-        return coefficient, factor  # a divisor has the sign of its reciprocal
+        product = None
+        while node.op == "mul" or (node.op == "div" and not self._varies(node.args[1])):
+            coefficient, factor = node.args[::-1] if self._varies(node.args[0]) else node.args
+            if self._varies(coefficient):
+                break
+            # A divisor has the sign of its reciprocal.
+            product = coefficient if product is None else make("mul", product, coefficient)
+            node = factor
+        return None if product is None else (product, node)
 
     def _rule(self, node: Expr) -> Curvature:
         if not self._varies(node) or not node.args:
@@ -153,6 +153,16 @@ def _joined(_: Analysis, node: Expr, *parts: Curvature) -> Curvature:
     return Curvature(np.concatenate([each.convex for each in parts]), np.concatenate([each.concave for each in parts]))
 
 
+def _linear(_: Analysis, node: Expr, a: Curvature) -> Curvature:
+    matrix = node.param
+    terms = _weighted(a.map(lambda mask: mask[matrix.columns]), matrix.values >= 0, matrix.values <= 0)
+    return terms.map(lambda mask: matrix.by_row(np.logical_and, mask, True))
+
+
+def _cumsum(_: Analysis, node: Expr, a: Curvature) -> Curvature:
+    return a.map(lambda mask: np.logical_and.accumulate(mask.reshape(-1, node.param), 1).ravel())
+
+
 # From the analysis, the node and its operands' curvatures. For the other operations, their record says it all.
 _RULES: dict[str, Callable[..., Curvature]] = {
     "take": lambda _, node, a: a.map(lambda mask: mask[node.param]),
@@ -160,6 +170,8 @@ _RULES: dict[str, Callable[..., Curvature]] = {
     "add": lambda _, node, a, b: Curvature(a.convex & b.convex, a.concave & b.concave),
     "neg": lambda _, node, a: -a,
     "sum": lambda _, node, a: a.map(lambda mask: _all(node, mask)),
+    "linear": _linear,
+    "cumsum": _cumsum,
     "mul": Analysis._product,
     "div": Analysis._quotient,
     "matmul": Analysis._matmul,

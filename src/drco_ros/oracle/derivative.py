@@ -161,11 +161,23 @@ def _matmul(node: Expr, position: int, adjoint: Expr) -> Expr:
     return make("matmul", adjoint, right, size=rows * inner, param=(rows, columns, inner))
 
 
+def _linear(node: Expr, position: int, adjoint: Expr) -> Expr:
+    return make("linear", adjoint, size=node.args[0].size, param=node.param.transposed)
+
+
+def _cumsum(node: Expr, position: int, adjoint: Expr) -> Expr:
+    """The transpose sums each run from its other end."""
+    backward = np.arange(node.size)[::-1]
+    return gather(make("cumsum", gather(adjoint, backward), param=node.param), backward)
+
+
 _RULES: dict[str, _Rule] = {
     "concat": _concat,
     "add": lambda node, position, adjoint: adjoint,
     "neg": lambda node, position, adjoint: _negative(adjoint),
     "sum": lambda node, position, adjoint: _spread(node, adjoint),
+    "linear": _linear,
+    "cumsum": _cumsum,
     "mul": lambda node, position, adjoint: _times(adjoint, node.args[1 - position]),
     "div": _div,
     "matmul": _matmul,

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from drco_ros.model.arrays import Array
-from drco_ros.model.evaluate import as_batch, value
+from drco_ros.model.evaluate import as_batch, compute
 from drco_ros.model.expression import Expr
 from drco_ros.model.graph import inline, order
 from drco_ros.oracle.derivative import gradient
@@ -38,6 +38,8 @@ class _Program:
 
 
 def _entries(node: Expr) -> int:
+    if node.op == "linear":
+        return max(node.size, len(node.param.values))
     outer = node.op == "matmul" and all(arg.uncertain for arg in node.args)
     return int(math.prod(node.param)) if outer else node.size
 
@@ -116,19 +118,14 @@ class Section:
     def _evaluate(self, program: _Program, points: Array) -> list[Array]:
         if program not in self._started:
             self._started.add(program)
-            _compute(program.fixed, self._floats, as_batch({k: self.point[k] for k in program.roots[0].variables}))
+            compute(program.fixed, self._floats, as_batch({k: self.point[k] for k in program.roots[0].variables}))
 
         def run(part: slice) -> list[Array]:
             known = dict(self._floats)
-            _compute(program.varying, known, {W: points[:, part]})
+            compute(program.varying, known, {W: points[:, part]})
             return [known[root] for root in program.roots]
 
         return _in_chunks(run, points.shape[1], program.weight)
-
-
-def _compute(nodes: list[Expr], known: dict[Expr, Array], leaves: Values) -> None:
-    for node in nodes:  # operands first, so that `value` never recurses
-        value(node, known, leaves)
 
 
 def _in_chunks(run: Callable[[slice], list[Array]], count: int, weight: int) -> list[Array]:

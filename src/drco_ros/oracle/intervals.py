@@ -188,6 +188,20 @@ def _matrix_times(matrix: Array, batch: Array) -> Array:
     return _outward(np.array((middle - radius, middle + radius))).reshape(2, -1, *batch.shape[2:])
 
 
+def _linear(node: Expr, a: Interval) -> Interval:
+    matrix = node.param
+    ends = matrix.values[:, None, None] * a[:, matrix.columns]
+    terms = _outward(_hull(ends[0], ends[1])).swapaxes(0, 1)
+    sums, sizes = (matrix.by_row(np.add, each, 0.0).swapaxes(0, 1) for each in (terms, np.abs(terms)))
+    return _padded(sums, sizes * (matrix.counts[:, None, None] * EPSILON))
+
+
+def _cumsum(node: Expr, a: Interval) -> Interval:
+    runs = a.reshape(2, -1, node.param, *a.shape[2:])
+    counts = np.arange(1, node.param + 1)[:, None, None]
+    return _padded(runs.cumsum(2), np.abs(runs).cumsum(2) * (counts * EPSILON)).reshape(a.shape)
+
+
 def _concatenate(node: Expr, *parts: Interval) -> Interval:
     ends = np.empty((2, node.size, max(part.shape[2] for part in parts), max(part.shape[3] for part in parts)))
     start = 0
@@ -240,6 +254,8 @@ _RULES: dict[str, Callable[..., Any]] = {
     "tanh": lambda node, a: np.clip(_outward(np.tanh(a), LIBM_ULPS), -1.0, 1.0),
     "matmul": _matmul,
     "sum": lambda node, a: _total(_grouped(node, a)),
+    "linear": _linear,
+    "cumsum": _cumsum,
     "max": lambda node, a: _grouped(node, a).max(2),
     "sum_largest": _sum_largest,
     "sum_squares": _sum_squares,
@@ -261,7 +277,7 @@ def enclose(nodes: Iterable[Expr], known: dict[Expr, Interval], leaves: Mapping[
             known[node] = leaves[node.param]
         elif node.op == "atom":
             definition = inline(node)
-            enclose(order(definition), known, leaves)
+            enclose(order(definition, known=known), known, leaves)
             known[node] = known[definition]
         else:
             known[node] = _RULES[node.op](node, *[known[arg] for arg in node.args])
@@ -277,7 +293,7 @@ class Ranges:
     def of(self, node: Expr) -> Array:
         """Shaped (2, size)."""
         if node not in self._known:
-            enclose(order(node), self._known, self._leaves)
+            enclose(order(node, known=self._known), self._known, self._leaves)
         return self._known[node][:, :, 0, 0]
 
     def signed(self, node: Expr, sign: int, wanted: Mask) -> Mask:

@@ -42,6 +42,8 @@ def is_separable(function: Function) -> bool:
             rows, inner, columns = node.param
             left, right = args[0].reshape(2, rows, inner, 1), args[1].reshape(2, 1, inner, columns)
             span = np.maximum(left.max(2), right.max(2)).reshape(2, -1)
+        elif node.op == "linear":
+            span = node.param.by_row(np.maximum, args[0].T[node.param.columns], -len(own)).T
         elif reads(node) == Reads.ENTRY:
             span = np.broadcast_to(np.maximum(args[0], args[-1]), (2, node.size))
         else:

@@ -20,7 +20,7 @@ from drco_ros.solver.support import support
 
 STRIDE = 2**32
 ONE = STRIDE - 1
-_LINEAR = frozenset({"take", "concat", "add", "neg", "mul", "div", "matmul", "sum"})
+_LINEAR = frozenset({"take", "concat", "add", "neg", "mul", "div", "matmul", "sum", "linear", "cumsum"})
 _LARGEST = 20_000_000  # entries of one product
 
 
@@ -52,6 +52,14 @@ class _Bilinear(Lowering):
         if form.columns.size * form.size > _LARGEST:
             raise _NotBilinearError
         return form
+
+    def _cumsum(self, form: Form, length: int) -> Form:
+        """Written out where it fits: a new column can neither hold y nor be multiplied by it."""
+        if form.size * form.width * length <= _LARGEST:
+            return form.accumulated(length)
+        if (form.columns >= STRIDE).any():
+            raise _NotBilinearError
+        return super()._cumsum(form, length)
 
     def product(self, a: Form, b: Form) -> Form:
         linear = super().product(a, b)

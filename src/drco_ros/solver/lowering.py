@@ -15,11 +15,12 @@ from drco_ros.model.evaluate import as_batch, value
 from drco_ros.model.expression import Expr
 from drco_ros.model.ops import ORACLE_ONLY, check_table
 from drco_ros.model.problem import Layout, Term
-from drco_ros.solver.block import Block
+from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.builder import EQUAL, Builder
 from drco_ros.solver.form import Form, stacked
 
 _ENTRIES = 100_000  # a matrix product that would be larger gives its operand columns of its own first
+_SHORT_SUMS = 8  # partial sums of up to this many entries are written out
 
 
 class Lowering:
@@ -38,11 +39,21 @@ class Lowering:
         self._values = {}
         self._forms = {node: form for node, form in self._forms.items() if not node.uncertain}
 
-    def form(self, node: Expr) -> Form:
-        if (form := self._forms.get(node)) is None:
-            form = Form.fixed(self.fixed(node)) if self.is_fixed(node) else self.lower(node).spread(node.size)
-            self._forms[node] = form
-        return form
+    def form(self, root: Expr) -> Form:
+        """Operands come first, from a stack: a rollout is too deep for recursion."""
+        forms = self._forms
+        stack = [root]
+        while stack:
+            node = stack[-1]
+            if node in forms:
+                stack.pop()
+            elif self.is_fixed(node):
+                forms[node] = Form.fixed(self.fixed(node))
+            elif waiting := [arg for arg in reversed(node.args) if arg not in forms]:
+                stack += waiting
+            else:
+                forms[node] = self.lower(node).spread(node.size)
+        return forms[root]
 
     def is_fixed(self, node: Expr) -> bool:
         return not node.variables
@@ -57,7 +68,7 @@ class Lowering:
         if node.op == "variable":
             where = self._layout.slices[node.param]
             return Form.of(np.arange(where.start, where.stop), self._layout.origin[where])
-        forms = [self.form(arg) for arg in node.args]
+        forms = [self._forms[arg] for arg in node.args]
         if node.op != "atom":
             return _RULES[node.op](self, node, *forms)
         if node.param.name == "quad_form":  # a @ Q @ a = sum_squares(root @ a), or minus that
@@ -83,7 +94,7 @@ class Lowering:
     def product(self, a: Form, b: Form) -> Form:
         if a.width and b.width:
             # In a list such as [x, 2] * [3, x], each row still has one constant factor.
-            return a.scaled(b.constant) + Form(b.columns, b.weights, 0 * b.constant).scaled(a.constant)
+            return a.scaled(b.constant) + b.with_constant(0 * b.constant).scaled(a.constant)
         return a.scaled(b.constant) if a.width else b.scaled(a.constant)
 
     def compact(self, form: Form) -> Form:
@@ -92,6 +103,20 @@ class Lowering:
     def _mapped(self, matrix: Array, form: Form) -> Form:
         large = form.width > 1 and matrix.size * form.width > _ENTRIES
         return (self.compact(form) if large else form).mapped(matrix)
+
+    def _linear(self, node: Expr, form: Form) -> Form:
+        large = form.width > 1 and len(node.param.values) * form.width > _ENTRIES
+        return (self.compact(form) if large else form).mapped(node.param)
+
+    def _cumsum(self, form: Form, length: int) -> Form:
+        """s = cumsum(a)  as  s[k] - s[k - 1] == a[k], in runs of this length."""
+        if length <= _SHORT_SUMS:
+            return form.accumulated(length)
+        sums = self.builder.column(form.size, EQUAL)
+        entries = np.arange(form.size)
+        before = sums.take(entries - 1).scaled((entries % length > 0).astype(float))
+        self.builder.require(Cone.ZERO, sums - before - form)
+        return sums
 
     def _matmul(self, a: Form, b: Form, rows: int, inner: int, columns: int) -> Form:
         if not a.width and columns == 1:
@@ -134,6 +159,8 @@ _RULES: dict[str, Callable[..., Form]] = {
     "add": lambda self, node, a, b: a + b,
     "neg": lambda self, node, a: -a,
     "sum": lambda self, node, a: a.summed(node.size),
+    "linear": Lowering._linear,
+    "cumsum": lambda self, node, a: self._cumsum(a, node.param),
     "mul": lambda self, node, a, b: self.product(a, b),
     "div": Lowering._quotient,
     "matmul": lambda self, node, a, b: self._matmul(a, b, *node.param),

@@ -199,7 +199,6 @@ TOO_MUCH = {
     "robots": lambda: FILE.replace("agents:\n", "agents:\n" + "".join(f"  r{k}:\n" for k in range(limits.ROBOTS))),
     "expression length": lambda: term("x + " * limits.EXPRESSION_CHARACTERS + "1"),
     "expression depth": lambda: term("abs(" * 150 + "x" + ")" * 150),
-    "graph depth": lambda: term("min(" * 90 + "x" + "*2)" * 45 + ")" * 45),
     "arange": lambda: term("sum(arange(1e12))"),
     "broadcast": lambda: term("sum(arange(1e5)[:, None] * arange(1e5))"),
     "outer product": lambda: term("sum(arange(1e5)[:, None] @ arange(1e5)[None])"),

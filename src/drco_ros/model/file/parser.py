@@ -13,7 +13,7 @@ import numpy as np
 
 from drco_ros.model import build, limits
 from drco_ros.model.errors import InputError, quoted, suggestion
-from drco_ros.model.expression import Expr, constant, value_of
+from drco_ros.model.expression import Expr, SparseConstant, constant, value_of
 from drco_ros.model.functions import CONSTANTS, FUNCTIONS, quad_form, whole
 from drco_ros.model.graph import order
 
@@ -70,6 +70,16 @@ def parse_constraint(
     raise InputError(f"{quoted(text)} needs exactly one <=, >= or ==")
 
 
+def _numbers(node: Expr) -> Any:
+    return node.matrix.values if isinstance(node, SparseConstant) else node.param
+
+
+def _work(node: Expr) -> int:
+    if node.op == "linear":
+        return max(node.size, len(node.param.values))
+    return len(_numbers(node)) if node.is_constant else node.size
+
+
 class _Reader:
     """Turns the syntax tree of one expression into a graph."""
 
@@ -103,7 +113,7 @@ class _Reader:
 
     def finite(self, tree: ast.expr) -> Expr:
         result = self.read(tree)
-        if any(node.is_constant and not np.isfinite(node.param).all() for node in order(result)):
+        if any(node.is_constant and not np.isfinite(_numbers(node)).all() for node in order(result)):
             raise InputError(f"{quoted(result.text)} holds an infinite number")
         return result
 
@@ -118,15 +128,15 @@ class _Reader:
                 if built.depth > limits.GRAPH_DEPTH:
                     raise InputError(f"is nested deeper than the limit of {limits.GRAPH_DEPTH} operations")
                 if not isinstance(tree, ast.Name):
-                    self._allowance.spend(built.size)
-                    if built.is_constant and np.isnan(built.param).any():
+                    self._allowance.spend(_work(built))
+                    if built.is_constant and np.isnan(_numbers(built)).any():
                         raise InputError("is not defined")
             except _QuotedError:
                 raise
             except InputError as error:
                 raise _QuotedError(f"{quoted(text)} {error.cause}") from None
             self._depth -= 1
-            self._read[text] = Expr(built.op, built.args, built.shape, built.param, text)
+            self._read[text] = built.written(text)
         return self._read[text]
 
     def _build(self, tree: ast.expr) -> Expr:
@@ -150,8 +160,7 @@ class _Reader:
             case ast.Subscript(base, index):
                 return self._subscript(self.read(base), index)
             case ast.Attribute(base, "T"):
-                matrix = self.read(base)
-                return build.take(matrix, build.positions(matrix).T)
+                return build.transpose(self.read(base))
             case ast.Call(ast.Name(name), args, keywords):
                 return self._call(name, args, keywords)
             case ast.Call(ast.Attribute(_, name)) if name in FUNCTIONS:
@@ -178,6 +187,8 @@ class _Reader:
 
     def _pay_for(self, operands: list[Expr]) -> None:
         """Pay first for what joins many operands: each one may be broadcast to the size of all."""
+        if all(isinstance(operand, SparseConstant) for operand in operands):
+            return
         size = math.prod(build.common_shape(*{operand.shape for operand in operands}))
         for _ in operands[2:]:
             self._allowance.spend(size)
