@@ -18,3 +18,7 @@ SET_SIZE = 2_000
 UNCERTAIN_ROWS = 10_000  # each row of an uncertain constraint has an oracle of its own
 ROBOTS = 1_000
 MAGNITUDE = 1e15  # of a variable's bound: past this, doubles do not resolve whole numbers
+CSV_BYTES = 32_000_000
+CSV_FILES = 2_000  # of one fleet file
+CSV_NUMBERS = 10_000_000  # in all of them
+CSV_TITLE_ROWS = 100  # above the header
