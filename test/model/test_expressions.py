@@ -111,7 +111,7 @@ def test_precedence_is_pythons(text, value):
 
 def test_a_repeated_factor_is_seen_as_a_square():
     assert [parse(text, NAMES).op for text in ("(t - 1)*(t - 1)", "x @ x")] == ["pow", "sum_squares"]
-    assert parse("x @ (Q.T @ Q) @ x", NAMES).param.name == "quad_form"
+    assert parse("x @ (Q.T @ Q) @ x", NAMES).op == "sum_squares"
     np.testing.assert_allclose(ours("x @ Q @ x"), [x @ DATA["Q"] @ x for x in POINTS["x"]])
 
 

@@ -50,6 +50,10 @@ def exact(function, x, w):
                 result = each(_larger, otypes=[object])(a, b)
             case "matmul":
                 result = (a.reshape(node.param[:2]) @ b.reshape(node.param[1:])).ravel()
+            case "linear":
+                result = np.array(node.param.dense().tolist(), dtype=object) @ a
+            case "cumsum":
+                result = a.reshape(-1, node.param).cumsum(1).ravel()
             case "sum" | "sum_squares":
                 result = (a if node.op == "sum" else a * a).reshape(node.size, -1).sum(1)
             case "soft_max":

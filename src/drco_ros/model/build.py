@@ -15,16 +15,20 @@ from drco_ros.model.evaluate import evaluate
 from drco_ros.model.expression import Expr, SparseConstant, constant
 from drco_ros.model.sparse import Sparse
 
+_ZERO_IF_EMPTY = ("sum", "sum_squares", "norm", "matmul", "linear")
+
 
 def check_size(shape: Shape) -> None:
     if math.prod(shape) > limits.ARRAY_SIZE:
         raise InputError(f"has {math.prod(shape):,} entries; the limit is {limits.ARRAY_SIZE:,}")
-    if 0 in shape:
-        raise InputError("has no entries")
 
 
 def node(op: str, args: Sequence[Expr], shape: Shape, param: Any = None) -> Expr:
     check_size(shape)
+    if 0 in shape or (op in _ZERO_IF_EMPTY and not all(arg.size for arg in args)):
+        return constant(np.zeros(shape))
+    if not all(arg.size for arg in args):
+        raise InputError("has no entries")
     built = Expr(op, tuple(args), shape, param)
     if all(arg.is_constant for arg in args):
         return constant(evaluate(built, {}).reshape(shape))
@@ -46,7 +50,7 @@ def take(a: Expr, index: Indices) -> Expr:
     if flat.size == a.size and np.array_equal(flat, np.arange(a.size)):
         return a.reshaped(np.shape(index))
     if a.op == "take":
-        return node("take", a.args, np.shape(index), a.param[flat])
+        return take(a.args[0], a.param[flat].reshape(np.shape(index)))
     return node("take", [a], np.shape(index), flat)
 
 
@@ -118,6 +122,8 @@ def power(base: Expr, exponent: Expr) -> Expr:
     if base.is_constant or not exponent.is_constant:
         return elementwise("power", base, exponent)
     shape = common_shape(base.shape, exponent.shape)
+    if not np.isfinite(exponent.param).all():
+        raise InputError("has an infinite exponent")
     base, exponent = (part if part.size == 1 else broadcast(part, shape) for part in (base, exponent))
     if (exponent.param == 1).all():
         return broadcast(base, shape)
@@ -135,8 +141,8 @@ def matmul(a: Expr, b: Expr) -> Expr:
         return _sparse_times(a.matrix, b)
     if isinstance(b, SparseConstant):
         return transpose(_sparse_times(b.matrix.transposed, transpose(a)))
-    inner = b.shape[0]
-    return node("matmul", [a, b], a.shape[:-1] + b.shape[1:], (a.size // inner, inner, b.size // inner))
+    rows, columns = a.shape[:-1], b.shape[1:]
+    return node("matmul", [a, b], rows + columns, (math.prod(rows), b.shape[0], math.prod(columns)))
 
 
 def _sparse_times(matrix: Sparse, b: Expr) -> Expr:
@@ -145,7 +151,7 @@ def _sparse_times(matrix: Sparse, b: Expr) -> Expr:
         return constant(matrix.product(b.matrix))
     shape = (matrix.shape[0], *b.shape[1:])
     check_size(shape)
-    if (width := b.size // b.shape[0]) > 1:
+    if (width := math.prod(b.shape[1:])) > 1:
         # Flat, S @ B is kron(S, I) @ B.
         check_products(len(matrix.values) * width)
         each = matrix.take(np.arange(matrix.shape[0]).repeat(width))
@@ -160,6 +166,8 @@ def check_products(count: int) -> None:
 
 def linear(matrix: Sparse, a: Expr) -> Expr:
     """The matrix times all entries of `a`."""
+    if not a.is_constant and not np.isfinite(matrix.values).all():
+        raise InputError("holds an infinite number")
     return node("linear", [a], matrix.shape[:1], matrix)
 
 
@@ -179,7 +187,7 @@ def reduce(op: str, a: Expr, axis: int | None = None, param: Any = None) -> Expr
 
 def concatenate(parts: Sequence[Expr]) -> Expr:
     """All entries of all parts, as one vector."""
-    return node("concat", parts, (sum(part.size for part in parts),))
+    return node("concat", [part for part in parts if part.size], (sum(part.size for part in parts),))
 
 
 def stack(items: Sequence[Expr]) -> Expr:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Container
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,9 +97,17 @@ class Atom:
     smooth: Callable[..., Expr] | None = None  # for the oracle, if `define` avoids overflow by kinks that cancel
 
 
-def order(*roots: Expr, known: Container[Expr] = ()) -> list[Expr]:
+class _HasOperands(Protocol):
+    @property
+    def args(self) -> tuple[Any, ...]: ...
+
+
+_Node = TypeVar("_Node", bound=_HasOperands)
+
+
+def order(*roots: _Node, known: Container[_Node] = ()) -> list[_Node]:
     """Every node once, operands first, but for the `known` ones and what only they read. It does not recurse."""
-    done: dict[Expr, None] = {}
+    done: dict[_Node, None] = {}
     stack = [root for root in roots if root not in known]
     while stack:
         if waiting := [arg for arg in stack[-1].args if arg not in done and arg not in known]:
@@ -114,6 +122,12 @@ def constant(value: ArrayLike | Sparse) -> Expr:
         return SparseConstant(value)
     array = np.asarray(value, dtype=float)
     return Expr("const", (), array.shape, array.ravel())
+
+
+def stored(node: Expr) -> Array:
+    """The numbers of a constant node, without the zeros of a sparse one."""
+    values: Array = node.matrix.values if isinstance(node, SparseConstant) else node.param
+    return values
 
 
 def value_of(node: Expr) -> Array:

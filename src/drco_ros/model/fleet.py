@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from drco_ros.model import build
 from drco_ros.model.arrays import Array
+from drco_ros.model.compiler import Compiler
 from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
-from drco_ros.model.expression import Expr, constant, value_of
-from drco_ros.model.file.parser import Allowance, parse, parse_constraint
+from drco_ros.model.expression import Expr, constant, order, value_of
+from drco_ros.model.file.parser import read_constraint, read_expression
+from drco_ros.model.formula import Formula
 from drco_ros.model.implied.premises import Premises
 from drco_ros.model.live import Live
 from drco_ros.model.problem import Layout, Problem, Term, Variable
@@ -28,8 +28,19 @@ Entry = Array | Sparse | Live
 
 @dataclass(frozen=True)
 class Source:
+    """An objective, a constraint or a definition. Its text is parsed once, or never if it comes with its formula."""
+
     text: str
     place: Place
+    formula: Formula | None = None
+
+    @cached_property
+    def as_expression(self) -> Formula:
+        return self.formula or read_expression(self.text)
+
+    @cached_property
+    def as_constraint(self) -> Formula:
+        return self.formula or read_constraint(self.text)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +51,12 @@ class SetSpec:
     fields: Mapping[str, Entry]
     place: Place
 
+    @property
+    def follows_topics(self) -> bool:
+        return any(isinstance(entry, Live) for entry in self.fields.values())
+
     def build(self, live: Mapping[Live, Array]) -> UncertaintySet:
-        if any(isinstance(entry, Live) for entry in self.fields.values()):
-            return self._build(live)
-        return self._fixed
+        return self._build(live) if self.follows_topics else self._fixed
 
     @cached_property
     def _fixed(self) -> UncertaintySet:
@@ -85,15 +98,28 @@ class Robot:
         entries = [*self.data.values(), *(e for spec in self.sets.values() for e in spec.fields.values())]
         return tuple(dict.fromkeys(entry for entry in entries if isinstance(entry, Live)))
 
-    def follows_topics(self, source: Source) -> bool:
-        """Whether an expression may name a live entry, or a set that has one. Beyond ASCII, names have variants."""
-        words = set(re.findall(r"\w+", source.text))
-        for name, definition in reversed(list(self.definitions.items())):
-            if name in words or not definition.text.isascii():
-                words.update(re.findall(r"\w+", unicodedata.normalize("NFKC", definition.text)))
-        entries = [self.data[word] for word in words & self.data.keys()]
-        entries += [entry for word in words & self.sets.keys() for entry in self.sets[word].fields.values()]
-        return not source.text.isascii() or any(isinstance(entry, Live) for entry in entries)
+    def follows_topics(self, constraint: Source) -> bool:
+        """Whether it names a live entry, a set that has one, or a definition that does."""
+        return constraint.as_constraint in self._following
+
+    @cached_property
+    def _following(self) -> frozenset[Formula]:
+        """The parts of its definitions and constraints that change with live data."""
+        names = {name for name, entry in self.data.items() if isinstance(entry, Live)}
+        names |= {name for name, spec in self.sets.items() if spec.follows_topics}
+        seen: dict[Formula, bool] = {}
+
+        def follows(root: Formula) -> bool:
+            for part in order(root, known=seen):
+                seen[part] = part.detail in names if part.kind == "name" else any(seen[arg] for arg in part.args)
+            return seen[root]
+
+        for name, source in self.definitions.items():
+            if follows(source.as_expression):
+                names.add(name)
+        for source in self.constraints:
+            follows(source.as_constraint)
+        return frozenset(part for part, changes in seen.items() if changes)
 
 
 def namespace(name: str) -> str:
@@ -150,39 +176,34 @@ class Fleet:
             **{key: constant(_current(entry, live)) for key, entry in robot.data.items()},
             **{key: each.express(key) for key, each in sets.items()},
         }
-        allowance = Allowance()
+        compiler = Compiler(names)
         for key, source in robot.definitions.items():
             with located(source.place):
-                names[key] = parse(source.text, names, allowance)
-        objective = _objective(robot.objective or Source("0", robot.place), names, allowance)
+                compiler.define(key, source.as_expression)
+        objective = _objective(robot.objective or Source("0", robot.place), compiler)
         constraints = tuple(
             earlier.constraints[number]
             if earlier and not robot.follows_topics(source)
-            else _constraint(source, names, allowance)
+            else _constraint(source, compiler)
             for number, source in enumerate(robot.constraints)
         )
         return Problem(self.variables, robot.variables, sets, objective, constraints, self.premises.get(name))
 
 
-def _objective(source: Source, names: Mapping[str, Expr], allowance: Allowance) -> Term:
+def _objective(source: Source, compiler: Compiler) -> Term:
     with located(source.place):
-        expr = parse(source.text, names, allowance)
+        expr = compiler.expression(source.as_expression)
         if expr.size != 1:
             raise InputError(f"{quoted(source.text)} has shape {expr.shape}, not one number; use `sum`")
     return Term("objective", expr, source.place, source.text)
 
 
-def _constraint(source: Source, names: Mapping[str, Expr], allowance: Allowance) -> Term:
+def _constraint(source: Source, compiler: Compiler) -> Term:
     with located(source.place):
-        left, relation, right = parse_constraint(source.text, names, allowance)
-        try:
-            difference = build.subtract(left, right)
-            allowance.spend(difference.size)
-        except InputError as error:
-            raise InputError(f"{quoted(source.text)} {error.cause}") from None
+        relation, difference, sides = compiler.constraint(source.as_constraint)
         if relation == "==" and difference.uncertain:
             raise InputError(
                 f"{quoted(source.text)} is an equality, which cannot hold for every value of "
                 f"{', '.join(sorted(difference.uncertain))}; use <= or >= with a margin"
             )
-    return Term(relation, difference, source.place, source.text, (left, right))
+    return Term(relation, difference, source.place, source.text, sides)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
-from typing import Literal
 
 import numpy as np
 
@@ -14,8 +13,6 @@ from drco_ros.model.arrays import LEAST_POSITIVE, Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.expression import Atom, Expr, constant, value_of
 from drco_ros.model.graph import gather, join, make
-
-_SEMIDEFINITE = 1e-13  # of the largest eigenvalue: one of the other sign below this is rounding
 
 _abs = functools.partial(build.elementwise, "abs")
 _exp = functools.partial(build.elementwise, "exp")
@@ -39,6 +36,12 @@ def _apply(atom: Atom, *args: Expr) -> Expr:
     return build.node("atom", args, args[0].shape if atom.elementwise else (), atom)
 
 
+def _some(a: Expr) -> Expr:
+    if not a.size:
+        raise InputError("has no entries")
+    return a
+
+
 def _axis(axis: Expr | None) -> int | None:
     return None if axis is None else whole(axis, "the axis")
 
@@ -54,7 +57,7 @@ _sum, _max = _reduction("sum"), _reduction("max")
 
 
 def _mean(a: Expr, *, axis: Expr | None = None) -> Expr:
-    total = _sum(a, axis=axis)
+    total = _sum(_some(a), axis=axis)
     return build.divide(total, constant(a.size // total.size))
 
 
@@ -75,7 +78,7 @@ def _sum_largest(a: Expr, k: Expr, *, axis: Expr | None = None) -> Expr:
     count = number(k, "the number of entries")
     if not count > 0:
         raise InputError(f"needs a number of entries above 0, not {count:g}")
-    total = _sum(a, axis=axis)
+    total = _sum(_some(a), axis=axis)
     length = a.size // total.size
 
     def largest(entries: int) -> Expr:
@@ -103,14 +106,15 @@ def _norm(a: Expr, ord: Expr | None = None, *, axis: Expr | None = None) -> Expr
     if p == 2:
         return _reduction("norm")(a, axis=axis)
     if p == math.inf:
-        return _max(_abs(a), axis=axis)
-    if p < 1 or axis is not None:
-        raise InputError("needs an order of at least 1, and one of 1, 2 and inf with `axis=`")
+        return _max(_abs(a), axis=axis) if a.size else _sum(a, axis=axis)
+    if p < 1:
+        raise InputError("needs an order of at least 1")
 
     def define(v: Expr) -> Expr:
         return build.power(_sum(build.power(_abs(v), constant(p))), constant(1 / p))
 
-    return _apply(Atom("pnorm", define, "convex", ("magnitude",), ("any",), elementwise=False, options=(p,)), a)
+    atom = Atom("pnorm", define, "convex", ("magnitude",), ("any",), elementwise=False, options=(p,))
+    return _line_by_line(functools.partial(_apply, atom), a, axis)
 
 
 def _arange(first: Expr, second: Expr | None = None, step: Expr | None = None) -> Expr:
@@ -118,8 +122,8 @@ def _arange(first: Expr, second: Expr | None = None, step: Expr | None = None) -
     if second is not None:
         start, stop = stop, number(second, "the end")
     stride = 1.0 if step is None else number(step, "the step")
-    if stride == 0 or not 0 < (stop - start) / stride <= limits.ARRAY_SIZE:
-        raise InputError(f"must have between 1 and {limits.ARRAY_SIZE:,} entries")
+    if stride == 0 or not 0 <= (stop - start) / stride <= limits.ARRAY_SIZE:
+        raise InputError(f"must run toward its end, with at most {limits.ARRAY_SIZE:,} entries")
     return constant(np.arange(start, stop, stride))
 
 
@@ -134,8 +138,8 @@ def _reshape(a: Expr, shape: Expr) -> Expr:
 
 def _huber(a: Expr, width: Expr | None = None) -> Expr:
     edge = 1.0 if width is None else number(width, "the width")
-    if edge < 0:
-        raise InputError("needs a width of at least 0")
+    if not 0 <= edge < math.inf:
+        raise InputError("needs a finite width of at least 0")
 
     def define(v: Expr) -> Expr:
         inside = _minimum(_abs(v), constant(edge))
@@ -234,8 +238,8 @@ def _weights(weights: Expr) -> Array:
 def _line_by_line(function: Callable[[Expr], Expr], a: Expr, axis: Expr | None) -> Expr:
     """A function of all entries, applied to each line along an axis."""
     if axis is None:
-        return function(a)
-    index = build.along(a, whole(axis, "the axis"))
+        return function(_some(a))
+    index = build.along(_some(a), whole(axis, "the axis"))
     lines = index.reshape(-1, index.shape[-1])
     if len(lines) > limits.FUNCTION_PARTS:
         raise InputError(f"has {len(lines):,} lines along that axis; the limit is {limits.FUNCTION_PARTS:,}")
@@ -285,6 +289,8 @@ def _dotsort(a: Expr, weights: Expr) -> Expr:
 def _quad_over_lin(a: Expr, divisor: Expr) -> Expr:
     if divisor.size != 1:
         raise InputError("needs a scalar divisor")
+    if not a.size:
+        return constant(0)
 
     def define(v: Expr, d: Expr) -> Expr:
         return build.elementwise("div", build.reduce("sum_squares", v), d)
@@ -294,25 +300,22 @@ def _quad_over_lin(a: Expr, divisor: Expr) -> Expr:
 
 
 def quad_form(a: Expr, matrix: Expr) -> Expr:
-    """`a @ matrix @ a`, as an atom where the matrix is semidefinite and as plain products elsewhere."""
-
-    def define(v: Expr) -> Expr:
-        vector = v.reshaped((v.size,))
-        return build.matmul(build.matmul(vector, matrix), vector)
-
+    """`a @ matrix @ a`. `quadratics.py` finds it again, as it does any other spelling."""
     if matrix.shape != (a.size, a.size):
         raise InputError(f"needs a {a.size} x {a.size} matrix, not shape {matrix.shape}")
-    products = define(a)
-    if not matrix.is_constant or a.is_constant or not np.isfinite(matrix.param).all():
-        return products
-    eigenvalues, vectors = np.linalg.eigh((value_of(matrix) + value_of(matrix).T) / 2)
-    rounding = _SEMIDEFINITE * np.abs(eigenvalues).max()
-    convex = bool(eigenvalues[0] >= -rounding)
-    if not convex and eigenvalues[-1] > rounding:
-        return products
-    root = np.sqrt(np.abs(eigenvalues))[:, None] * vectors.T
-    convexity: Literal["convex", "concave"] = "convex" if convex else "concave"
-    return _apply(Atom("quad_form", define, convexity, ("none",), ("any",), elementwise=False, options=(root,)), a)
+    vector = a.reshaped((a.size,))
+    return build.matmul(build.matmul(vector, matrix), vector)
+
+
+def _matrix_frac(a: Expr, matrix: Expr) -> Expr:
+    """The sum of v @ inverse(P) @ v over the columns v of `a` is sum_squares(inverse(L) @ a), for P = L @ L.T."""
+    if not matrix.is_constant or matrix.shape != 2 * a.shape[:1] or not a.shape:
+        raise InputError("needs a vector or a matrix, and then a constant square matrix with as many rows")
+    try:
+        lower = np.linalg.cholesky((value_of(matrix) + value_of(matrix).T) / 2)
+    except np.linalg.LinAlgError:
+        raise InputError("needs a positive definite matrix") from None
+    return build.reduce("sum_squares", build.matmul(constant(np.linalg.inv(lower)), a))
 
 
 def _unary(op: str) -> Callable[[Expr], Expr]:
@@ -349,5 +352,6 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "dotsort": _dotsort,
     "quad_over_lin": _quad_over_lin,
     "quad_form": quad_form,
+    "matrix_frac": _matrix_frac,
 }
 CONSTANTS = {"pi": math.pi, "inf": math.inf}

@@ -50,11 +50,13 @@ def join(parts: Sequence[Expr]) -> Expr:
 def rewrite(root: Expr, rule: Callable[[Expr], Expr], given: dict[Expr, Expr] | None = None) -> Expr:
     """The graph with the `given` nodes replaced, and `rule` applied to each other one after its operands."""
     new = dict(given or {})
-    for node in order(root):
-        if node not in new:
-            args = tuple(new[arg] for arg in node.args)
-            new[node] = rule(node if args == node.args else Expr(node.op, args, node.shape, node.param, node.text))
+    for node in order(root, known=new):
+        new[node] = rule(with_operands(node, [new[arg] for arg in node.args]))
     return new[root]
+
+
+def with_operands(node: Expr, args: Sequence[Expr]) -> Expr:
+    return node if tuple(args) == node.args else Expr(node.op, tuple(args), node.shape, node.param, node.text)
 
 
 def substitute(root: Expr, leaves: Mapping[str, Expr]) -> Expr:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -34,6 +35,19 @@ class Sparse:
     def of_dense(matrix: Array) -> Sparse:
         rows, columns = matrix.nonzero()
         return Sparse((matrix.shape[0], matrix.shape[1]), rows, columns, matrix[rows, columns])
+
+    @staticmethod
+    def diagonal(values: Array) -> Sparse:
+        places = np.arange(len(values))
+        return Sparse.of_entries((len(values), len(values)), places, places, values)
+
+    @staticmethod
+    def stacked(parts: Sequence[Sparse]) -> Sparse:
+        """The rows of one after another."""
+        starts = np.cumsum([0, *(part.shape[0] for part in parts)]).tolist()
+        rows = np.concatenate([part.rows + start for part, start in zip(parts, starts, strict=False)])
+        columns = np.concatenate([part.columns for part in parts])
+        return Sparse((starts[-1], parts[0].shape[1]), rows, columns, np.concatenate([part.values for part in parts]))
 
     def dense(self) -> Array:
         matrix = np.zeros(self.shape)

@@ -9,8 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from drco_ros.model.arrays import Array
-from drco_ros.model.expression import Expr
-from drco_ros.model.graph import in_uncertain, order, rewrite
+from drco_ros.model.graph import in_uncertain, order
 from drco_ros.oracle.branch import Cutoffs, Maximum, branch_and_bound
 from drco_ros.oracle.curvature import Analysis
 from drco_ros.oracle.function import Function, Section, W
@@ -23,8 +22,6 @@ ENUMERATION = "enumeration"
 SUPPORT = "support function"
 CONCAVE = "concave maximisation"
 BRANCH = "branch and bound"
-
-_DEFINITE = 1e-11  # of the largest eigenvalue: the least that rounding cannot have given its sign
 
 
 class Method(ABC):
@@ -54,18 +51,8 @@ def ranges(function: Function, space: Space, variables: Mapping[str, Interval] |
 
 def shape(function: Function, space: Space, variables: Mapping[str, Interval] | None = None) -> tuple[bool, bool]:
     """Whether the function is proven convex, and concave, in w."""
-    expr = rewrite(function.expr, _without_doubtful_form)
-    curvature = Analysis(in_uncertain, ranges(function, space, variables).signed).of(expr)
+    curvature = Analysis(in_uncertain, ranges(function, space, variables).signed).of(function.expr)
     return bool(curvature.convex[0]), bool(curvature.concave[0])
-
-
-def _without_doubtful_form(node: Expr) -> Expr:
-    """A matrix that is only semidefinite to within rounding may not be so, and a proof cannot lean on it."""
-    if node.op == "atom" and node.param.name == "quad_form":
-        eigenvalues = np.square(node.param.options[0]).sum(1)
-        if eigenvalues.min() <= _DEFINITE * eigenvalues.max():
-            return node.param.define(*node.args)  # type: ignore[no-any-return]
-    return node
 
 
 def at_point(section: Section, point: Array) -> Maxima:

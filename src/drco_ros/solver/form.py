@@ -176,10 +176,7 @@ def stacked(parts: Sequence[Form]) -> Form:
     width = max(part.width for part in parts)
     constant = np.concatenate([part.constant for part in parts])
     if len(constant) * width > _SMALL:
-        starts = np.cumsum([0, *(part.size for part in parts)])
-        rows, places, values = zip(*(part.entries() for part in parts), strict=True)
-        shifted = np.concatenate([each + start for each, start in zip(rows, starts, strict=False)])
-        return from_entries(shifted, np.concatenate(places), np.concatenate(values), constant)
+        return _of_matrix(Sparse.stacked([part.matrix() for part in parts]), constant)
     columns, weights = np.zeros((len(constant), width), np.intp), np.zeros((len(constant), width))
     start = 0
     for part in parts:

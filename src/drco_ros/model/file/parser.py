@@ -3,66 +3,38 @@
 from __future__ import annotations
 
 import ast
-import inspect
 import math
 import warnings
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
-import numpy as np
+from drco_ros.model import limits
+from drco_ros.model.compiler import Allowance as Allowance
+from drco_ros.model.compiler import Compiler
+from drco_ros.model.errors import InputError, quoted
+from drco_ros.model.expression import Expr
+from drco_ros.model.formula import Formula, Formulas
+from drco_ros.model.functions import FUNCTIONS
 
-from drco_ros.model import build, limits
-from drco_ros.model.errors import InputError, quoted, suggestion
-from drco_ros.model.expression import Expr, SparseConstant, constant, value_of
-from drco_ros.model.functions import CONSTANTS, FUNCTIONS, quad_form, whole
-from drco_ros.model.graph import order
-
-_OPERATORS: dict[type, Callable[[Expr, Expr], Expr]] = {
-    ast.Mult: build.multiply,
-    ast.Div: build.divide,
-    ast.Pow: build.power,
-}
-_FACTORING = 10  # what one entry of a matrix counts as when its eigenvalues are needed
+_OPERATORS = {ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.MatMult: "@"}
+_RELATIONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "=="}
+_TRUTHS = {"true": "0 <= 1", "false": "1 <= 0"}  # what a program writes for a constraint on numbers alone
 _TYPOGRAPHY = str.maketrans(
     {"\N{MINUS SIGN}": "-", "\N{LESS-THAN OR EQUAL TO}": "<=", "\N{GREATER-THAN OR EQUAL TO}": ">="}
 )
 
 
-class _QuotedError(InputError):
-    """An error that already shows the smallest offending piece."""
-
-
-class Allowance:
-    """What one robot's expressions may still compute. Without it, a short text could fill the memory."""
-
-    def __init__(self) -> None:
-        self._left = limits.ROBOT_ENTRIES
-
-    def spend(self, entries: int) -> None:
-        self._left -= max(entries, limits.OPERATION_ENTRIES)
-        if self._left < 0:
-            raise InputError(
-                f"takes the robot's expressions past the limit of {limits.ROBOT_ENTRIES:,} computed entries or "
-                f"{limits.ROBOT_ENTRIES // limits.OPERATION_ENTRIES:,} operations"
-            )
-
-
-def parse(text: str, names: Mapping[str, Expr], allowance: Allowance | None = None) -> Expr:
+def read_expression(text: str) -> Formula:
     """An expression such as `sum_squares(x - u)`."""
-    reader = _Reader(text, names, allowance)
-    return reader.finite(reader.tree)
+    reader = _Reader(text)
+    return reader.read(reader.tree)
 
 
-def parse_constraint(
-    text: str, names: Mapping[str, Expr], allowance: Allowance | None = None
-) -> tuple[Expr, str, Expr]:
-    """A constraint, as (left, relation, right) with the relation `<=` or `==`."""
-    reader = _Reader(text, names, allowance)
+def read_constraint(text: str) -> Formula:
+    """A comparison such as `x + y <= 1`."""
+    reader = _Reader(_TRUTHS.get(text.lower(), text))
     match reader.tree:
-        case ast.Compare(a, [ast.LtE()], [b]) | ast.Compare(b, [ast.GtE()], [a]):
-            return reader.finite(a), "<=", reader.finite(b)
-        case ast.Compare(a, [ast.Eq()], [b]):
-            return reader.finite(a), "==", reader.finite(b)
+        case ast.Compare(left, [relation], [right]) if type(relation) in _RELATIONS:
+            return Formula(_RELATIONS[type(relation)], (reader.read(left), reader.read(right)), None, text)
         case ast.Compare(_, [ast.Lt() | ast.Gt()], _):
             raise InputError(f"{quoted(text)} is a strict inequality; use <= or >=")
         case ast.Compare(_, [_, _, *_], _):
@@ -70,20 +42,23 @@ def parse_constraint(
     raise InputError(f"{quoted(text)} needs exactly one <=, >= or ==")
 
 
-def _numbers(node: Expr) -> Any:
-    return node.matrix.values if isinstance(node, SparseConstant) else node.param
+def parse(text: str, names: Mapping[str, Expr], allowance: Allowance | None = None) -> Expr:
+    """Read an expression and compile it."""
+    return Compiler(names, allowance).expression(read_expression(text))
 
 
-def _work(node: Expr) -> int:
-    if node.op == "linear":
-        return max(node.size, len(node.param.values))
-    return len(_numbers(node)) if node.is_constant else node.size
+def parse_constraint(
+    text: str, names: Mapping[str, Expr], allowance: Allowance | None = None
+) -> tuple[Expr, str, Expr]:
+    """Read a constraint and compile it, as (left, relation, right) with the relation `<=` or `==`."""
+    relation, _, (left, right) = Compiler(names, allowance).constraint(read_constraint(text))
+    return left, relation, right
 
 
 class _Reader:
-    """Turns the syntax tree of one expression into a graph."""
+    """Turns the syntax tree of one expression into a formula."""
 
-    def __init__(self, text: str, names: Mapping[str, Expr], allowance: Allowance | None) -> None:
+    def __init__(self, text: str) -> None:
         if len(text) > limits.EXPRESSION_CHARACTERS:
             raise InputError(
                 f"the expression is longer than the limit of {limits.EXPRESSION_CHARACTERS:,} characters; "
@@ -106,140 +81,69 @@ class _Reader:
         except (RecursionError, MemoryError):
             raise InputError(f"{quoted(text)} is nested too deeply; use `sum` or `@` for long sums") from None
         self._source = text.encode()
-        self._names = names
-        self._allowance = allowance or Allowance()
-        self._read: dict[str, Expr] = {}  # equal text gives one node, so `x*x` is seen to be a square
+        self._formulas = Formulas()
         self._depth = 0
 
-    def finite(self, tree: ast.expr) -> Expr:
-        result = self.read(tree)
-        if any(node.is_constant and not np.isfinite(_numbers(node)).all() for node in order(result)):
-            raise InputError(f"{quoted(result.text)} holds an infinite number")
-        return result
+    def read(self, tree: ast.expr) -> Formula:
+        self._depth += 1
+        if self._depth > limits.EXPRESSION_DEPTH:
+            raise self._error(tree, f"is nested deeper than the limit of {limits.EXPRESSION_DEPTH}")
+        formula = self._formula(tree)
+        self._depth -= 1
+        return formula
 
-    def read(self, tree: ast.expr) -> Expr:
-        text = self._source[tree.col_offset : tree.end_col_offset].decode()
-        if text not in self._read:
-            self._depth += 1
-            try:
-                if self._depth > limits.EXPRESSION_DEPTH:
-                    raise InputError(f"is nested deeper than the limit of {limits.EXPRESSION_DEPTH}")
-                built = self._build(tree)
-                if built.depth > limits.GRAPH_DEPTH:
-                    raise InputError(f"is nested deeper than the limit of {limits.GRAPH_DEPTH} operations")
-                if not isinstance(tree, ast.Name):
-                    self._allowance.spend(_work(built))
-                    if built.is_constant and np.isnan(_numbers(built)).any():
-                        raise InputError("is not defined")
-            except _QuotedError:
-                raise
-            except InputError as error:
-                raise _QuotedError(f"{quoted(text)} {error.cause}") from None
-            self._depth -= 1
-            self._read[text] = built.written(text)
-        return self._read[text]
+    def _text(self, tree: ast.expr) -> str:
+        return self._source[tree.col_offset : tree.end_col_offset].decode()
 
-    def _build(self, tree: ast.expr) -> Expr:
+    def _error(self, tree: ast.expr, cause: str) -> InputError:
+        return InputError(f"{quoted(self._text(tree))} {cause}")
+
+    def _make(self, tree: ast.expr, kind: str, operands: Sequence[ast.expr] = (), detail: Hashable = None) -> Formula:
+        return self._formulas.make(kind, [self.read(operand) for operand in operands], detail, self._text(tree))
+
+    def _formula(self, tree: ast.expr) -> Formula:
         match tree:
             case ast.Constant(int(number) | float(number)) if not isinstance(number, bool):
-                return constant(number if abs(number) < 1e308 else np.inf)
+                return self._make(tree, "number", detail=float(number) if abs(number) < 1e308 else math.inf)
             case ast.Name(name):
-                return self._name(name)
+                return self._make(tree, "name", detail=name)
             case ast.UnaryOp(ast.USub(), operand):
-                return build.negate(self.read(operand))
+                return self._make(tree, "neg", [operand])
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self.read(operand)
             case ast.BinOp(_, ast.Add() | ast.Sub(), _):
                 return self._sum(tree)
-            case ast.BinOp(left, ast.MatMult(), right):
-                return self._matmul(self.read(left), self.read(right))
             case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
-                return _OPERATORS[type(operator)](self.read(left), self.read(right))
-            case ast.List(items) | ast.Tuple(items) if items:
-                return build.stack([self.read(item) for item in items])
+                return self._make(tree, _OPERATORS[type(operator)], [left, right])
+            case ast.List(items) | ast.Tuple(items):
+                return self._make(tree, "list", items)
             case ast.Subscript(base, index):
-                return self._subscript(self.read(base), index)
+                parts = map(self._part, index.elts if isinstance(index, ast.Tuple) else [index])
+                return self._formulas.make("index", [self.read(base), *parts], None, self._text(tree))
             case ast.Attribute(base, "T"):
-                return build.transpose(self.read(base))
+                return self._make(tree, "T", [base])
             case ast.Call(ast.Name(name), args, keywords):
-                return self._call(name, args, keywords)
+                operands = [*args, *(keyword.value for keyword in keywords)]
+                return self._make(tree, "call", operands, (name, *(keyword.arg or "**" for keyword in keywords)))
             case ast.Call(ast.Attribute(_, name)) if name in FUNCTIONS:
-                raise InputError(f"is not allowed in an expression; write `{name}(...)` with no prefix")
+                raise self._error(tree, f"is not allowed in an expression; write `{name}(...)` with no prefix")
             case ast.Compare():
-                raise InputError("is a comparison, where a value is needed")
-        raise InputError("is not allowed in an expression")
+                raise self._error(tree, "is a comparison, where a value is needed")
+        raise self._error(tree, "is not allowed in an expression")
 
-    def _name(self, name: str) -> Expr:
-        if name in self._names:
-            return self._names[name]
-        if name in CONSTANTS:
-            return constant(CONSTANTS[name])
-        raise InputError(f"is not a known name{suggestion(name, self._names)}")
+    def _sum(self, tree: ast.expr) -> Formula:
+        """All terms of a chain of + and - at once, so that a long one is not deep."""
+        terms, subtracted, first = [], [], tree
+        while isinstance(first, ast.BinOp) and isinstance(first.op, ast.Add | ast.Sub):
+            terms.append(first.right)
+            subtracted.append(isinstance(first.op, ast.Sub))
+            first = first.left
+        return self._make(tree, "+", [first, *reversed(terms)], (False, *reversed(subtracted)))
 
-    def _sum(self, tree: ast.expr) -> Expr:
-        terms = []
-        while isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add | ast.Sub):
-            terms.append((self.read(tree.right), isinstance(tree.op, ast.Sub)))
-            tree = tree.left
-        terms.append((self.read(tree), False))
-        self._pay_for([term for term, _ in terms])
-        return build.total([build.negate(term) if minus else term for term, minus in reversed(terms)])
-
-    def _pay_for(self, operands: list[Expr]) -> None:
-        """Pay first for what joins many operands: each one may be broadcast to the size of all."""
-        if all(isinstance(operand, SparseConstant) for operand in operands):
-            return
-        size = math.prod(build.common_shape(*{operand.shape for operand in operands}))
-        for _ in operands[2:]:
-            self._allowance.spend(size)
-
-    def _matmul(self, left: Expr, right: Expr) -> Expr:
-        vectors = len(right.shape) == 1 and left.shape == right.shape
-        if vectors and left.op == "matmul" and left.args[0].text == right.text and len(left.args[1].shape) == 2:
-            self._allowance.spend(_FACTORING * left.args[1].size)
-            return quad_form(right, left.args[1])
-        return build.matmul(left, right)
-
-    def _subscript(self, base: Expr, tree: ast.expr) -> Expr:
-        parts = tree.elts if isinstance(tree, ast.Tuple) else [tree]
-        index = tuple(self._index(part) for part in parts)
-        try:
-            arrays = [part.shape for part in index if isinstance(part, np.ndarray)]
-            build.check_size(np.broadcast_shapes(*arrays))
-            picked = build.positions(base)[index]
-        except InputError:
-            raise
-        except (IndexError, ValueError, OverflowError):
-            raise InputError(f"is out of range for shape {base.shape}; indices start at 0") from None
-        return build.take(base, picked)
-
-    def _index(self, tree: ast.expr) -> Any:
+    def _part(self, tree: ast.expr) -> Formula:
         if isinstance(tree, ast.Slice):
             ends = (tree.lower, tree.upper, tree.step)
-            return slice(*(end and whole(self.read(end), "the end of a slice") for end in ends))
+            return self._make(tree, "slice", [end for end in ends if end], tuple(map(bool, ends)))
         if isinstance(tree, ast.Constant) and tree.value is None:
-            return None
-        index = self.read(tree)
-        if not index.is_constant or not (np.abs(index.param) < 2**31).all() or (index.param % 1 != 0).any():
-            raise InputError("needs constant whole numbers as indices")
-        return value_of(index).astype(np.intp)
-
-    def _call(self, name: str, args: list[ast.expr], keywords: list[ast.keyword]) -> Expr:
-        if name not in FUNCTIONS:
-            hint = "; index with square brackets" if name in self._names else suggestion(name, FUNCTIONS)
-            raise InputError(f"calls `{name}`, which is not a known function{hint}")
-        positional = [self.read(arg) for arg in args]
-        if name in ("maximum", "minimum"):
-            self._pay_for(positional)
-        if name == "quad_form" and positional:
-            self._allowance.spend(_FACTORING * positional[0].size ** 2)
-        named = {keyword.arg or "**": self.read(keyword.value) for keyword in keywords}
-        try:
-            return FUNCTIONS[name](*positional, **named)
-        except TypeError:
-            try:
-                inspect.signature(FUNCTIONS[name]).bind(*positional, **named)
-            except TypeError as error:
-                hint = f"; `{name}imum` compares two values" if name in ("max", "min") else ""
-                raise InputError(f"has the wrong arguments: {error}{hint}") from None
-            raise
+            return self._make(tree, "newaxis")
+        return self.read(tree)
