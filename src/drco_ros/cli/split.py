@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Mapping
 from pathlib import Path
 
 from drco_ros.cli.options import add_fleet, checked_fleet, fleet_path, overrides
 from drco_ros.model.errors import InputError, Place
 from drco_ros.model.file.document import Node, read_file, write_text
 from drco_ros.model.file.read_settings import SETTINGS
+from drco_ros.model.file.tables import with_tables, without_tables
 from drco_ros.model.fleet import namespace
 
 
@@ -23,21 +25,30 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     fleet = checked_fleet(args)
     source = fleet_path(args)
-    whole = read_file(source).plain()
+    whole = with_tables(read_file(source), str(source)).plain(keep_arrays=True)
     whole.pop("reference", None)  # notes may speak of any robot
     for key, value in overrides(args).items():
         whole[SETTINGS[key].section] = {**(whole.get(SETTINGS[key].section) or {}), key: value}
     folder = Path(args.folder or source.stem)
     paths = {name: folder / f"{namespace(name)}.yaml" for name in fleet.roster}
-    if taken := next((path for path in paths.values() if path.exists()), None):
+    texts = {}
+    for name, path in paths.items():
+        agents = {other: entry if other == name else "elsewhere" for other, entry in whole["agents"].items()}
+        document, tables = without_tables(Node.of({**whole, "agents": agents}), path.stem)
+        texts[path] = write_text(document)
+        texts |= {folder / table: text for table, text in tables.items()}
+    _write(folder, texts)
+    written = {name: str(path) for name, path in paths.items()}
+    print(json.dumps(written) if args.json else "\n".join(map(str, texts)))
+    return 0
+
+
+def _write(folder: Path, texts: Mapping[Path, str]) -> None:
+    if taken := next((path for path in texts if path.exists()), None):
         raise InputError("already exists; choose another folder", Place(str(taken)))
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name, path in paths.items():
-            agents = {other: entry if other == name else "elsewhere" for other, entry in whole["agents"].items()}
-            path.write_text(write_text(Node.of({**whole, "agents": agents})), encoding="utf-8")
+        for path, text in texts.items():
+            path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", Place(str(error.filename or folder))) from None
-    written = {name: str(path) for name, path in paths.items()}
-    print(json.dumps(written) if args.json else "\n".join(written.values()))
-    return 0

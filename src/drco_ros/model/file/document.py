@@ -29,6 +29,8 @@ _MARKS = (
 )
 _FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _NULLS = ("", "~", "null", "Null", "NULL")
+_FENCE = re.compile(r"\s*(```|~~~)")
+_TAB_INDENT = re.compile(r"[ -]*\t")
 
 
 @dataclass(slots=True)
@@ -51,13 +53,13 @@ class Node:
             return Node([Node.of(item) for item in plain])
         return Node(None if plain is None else str(plain))
 
-    def plain(self) -> Any:
-        """Python data that YAML can write and `read_text` reads back unchanged."""
+    def plain(self, keep_arrays: bool = False) -> Any:
+        """Python data that YAML can write and `read_text` reads back unchanged; or with arrays, for `of`."""
         if isinstance(self.content, dict):
-            return {key: item.plain() for key, item in self.content.items()}
+            return {key: item.plain(keep_arrays) for key, item in self.content.items()}
         if isinstance(self.content, list):
-            return [item.plain() for item in self.content]
-        return self.content.tolist() if isinstance(self.content, np.ndarray) else self.content
+            return [item.plain(keep_arrays) for item in self.content]
+        return self.content.tolist() if isinstance(self.content, np.ndarray) and not keep_arrays else self.content
 
 
 class _Dumper(yaml.SafeDumper):
@@ -80,20 +82,30 @@ def write_text(node: Node) -> str:
     return yaml.dump(node.plain(), Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True)
 
 
-def read_file(path: str | Path) -> Node:
+def read_bytes(path: str | Path, limit: int) -> bytes:
     place = Place(str(path))
     try:
         with open(path, "rb") as file:
-            raw = file.read(limits.FILE_BYTES + 1)
+            raw = file.read(limit + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}", place) from None
-    if len(raw) > limits.FILE_BYTES:
-        raise InputError(f"is larger than the limit of {limits.FILE_BYTES:,} bytes", place)
+    if len(raw) > limit:
+        raise InputError(f"is larger than the limit of {limit:,} bytes", place)
+    return raw
+
+
+def encoding_of(raw: bytes) -> str:
+    """By the byte-order mark, or by the zero byte of a first character in UTF-16."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and raw[:2].count(0) == 1:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+        return "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    return encoding
+
+
+def read_file(path: str | Path) -> Node:
+    raw = read_bytes(path, limits.FILE_BYTES)
     # Bytes of another code page do no harm in a comment. Anywhere else, `_Composer` refuses their replacement.
-    return read_text(raw.decode(encoding, errors="replace"), str(path))
+    return read_text(raw.decode(encoding_of(raw), errors="replace"), str(path))
 
 
 def read_text(text: str, file: str = "") -> Node:
@@ -107,12 +119,23 @@ def read_text(text: str, file: str = "") -> Node:
         return _Composer(text, file).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 0
-        source = "".join(text.splitlines()[line - 1 : line])
-        hint = "; indent with spaces, not tabs" if "\t" in source else ""
-        if not hint and re.search(r"[-:] +[\[*@]", source) and re.search(r"[<>=]=|\] *[-+*/@]", source):
-            hint = "; put an expression in quotes if it starts with a bracket or stands inside one"
-        shown = f" in {quoted(source)}" if source.strip() else ""
-        raise InputError(f"is not valid YAML: {error.problem}{shown}{hint}", Place(file, line)) from None
+        raise _not_yaml(str(error.problem), text.splitlines(), Place(file, line)) from None
+
+
+def _not_yaml(problem: str, lines: Sequence[str], place: Place) -> InputError:
+    """The parser often notices a fence or a tab only on a later line, and never calls it by its name."""
+    for number, source in enumerate(lines, 1):
+        if _FENCE.match(source):
+            cause = f"{quoted(source)} is a Markdown code fence; keep only the lines between the fences"
+            return InputError(cause, Place(place.file, number))
+    source = "".join(lines[place.line - 1 : place.line])
+    shown = f" in {quoted(source)}" if source.strip() else ""
+    if "\t" in source and (_TAB_INDENT.match(source) or "tab" in problem or "any token" in problem):
+        return InputError(f"a tab is not allowed{shown}; indent with spaces, not tabs", place)
+    hint = ""
+    if re.search(r"[-:] +[\[*@]", source) and re.search(r"[<>=]=|\] *[-+*/@]", source):
+        hint = "; put an expression in quotes if it starts with a bracket or stands inside one"
+    return InputError(f"is not valid YAML: {problem}{shown}{hint}", place)
 
 
 def _height(children: Iterable[Node]) -> int:
@@ -305,7 +328,7 @@ class Value:
         if array.ndim > 3:
             raise self.error("is nested too deeply; use a number, a list, or a list of rows")
         if np.isnan(array).any() or (finite and np.isinf(array).any()):
-            raise self.error("must hold finite numbers")
+            raise self.error("must hold finite numbers" if finite else "must hold no NaN")
         return array
 
     def _number(self, node: Node, finite: bool) -> float:

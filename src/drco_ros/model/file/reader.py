@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import keyword
 import math
+import re
 import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,13 +25,16 @@ from drco_ros.model.file.read_settings import (
     read_runs,
     read_topic,
 )
+from drco_ros.model.file.tables import with_tables
 from drco_ros.model.fleet import FORMAT, Entry, Fleet, Robot, SetSpec, Source, namespace
 from drco_ros.model.functions import CONSTANTS
 from drco_ros.model.live import POSES, TYPES, WITH_COVARIANCE, Live
 from drco_ros.model.problem import Variable
 from drco_ros.model.sets import SETS
+from drco_ros.model.sparse import Sparse
 
 _ABSENT = Value(Node(None))
+_NAME = re.compile(r"(?<![\w.])\w+\b(?!\s*[(=])")  # in an expression; not a function, a keyword or `.T`
 
 
 def load(path: str | Path, **overrides: Any) -> Fleet:
@@ -39,7 +43,7 @@ def load(path: str | Path, **overrides: Any) -> Fleet:
 
 
 def read_fleet(document: Node, file: str = "") -> Fleet:
-    root = Value(document, file)
+    root = Value(with_tables(document, file), file)
     if (version := root.entries().get("format")) and version.number() != FORMAT:
         raise version.error(f"this release reads format {FORMAT}, not {version.text()}")
     top = root.fields(["format", "variables", "agents"], ["name", "data", "network", "algorithm", "runs", "reference"])
@@ -131,7 +135,47 @@ def _bound(variable: Value, given: Value | None, side: str, shape: Shape) -> Arr
 def _data(section: Value, names: _Names, kind: str = "fleet data") -> dict[str, Entry]:
     for name, entry in section.entries().items():
         names.claim(name, kind, entry)
-    return {name: _live(entry) if entry.is_mapping else entry.array() for name, entry in section.entries().items()}
+    return {name: _entry(entry) for name, entry in section.entries().items()}
+
+
+def _entry(value: Value, covariance: bool = False) -> Entry:
+    if not value.is_mapping:
+        return value.array(finite=False)  # `inf` may be a limit; an expression refuses any other use of it
+    keys = value.entries()
+    if "sparse" in keys:
+        return _sparse(value.fields(["sparse"])["sparse"])
+    if not keys.keys() & {"topic", "type"}:
+        value.fields(optional=["csv", "sparse", "topic", "type", "size", "initial", "sigmas"])  # names a misspelt one
+    return _live(value, covariance and "sigmas" in keys)
+
+
+def _sparse(value: Value) -> Sparse:
+    keys = value.fields(["shape", "rows", "columns", "values"])
+    lengths = keys["shape"].items() if isinstance(keys["shape"].node.content, list) else []
+    if len(lengths) != 2:
+        raise keys["shape"].error("must be [rows, columns]")
+    height, width = (length.whole(1, limits.ARRAY_SIZE) for length in lengths)
+    rows, columns, values = (_flat(keys[key]) for key in ("rows", "columns", "values"))
+    if not len(rows) == len(columns) == len(values):
+        counts = f"{len(rows):,} `rows`, {len(columns):,} `columns` and {len(values):,} `values`"
+        raise value.error(f"has {counts}; each entry needs one of each")
+    for key, indices, length in (("rows", rows, height), ("columns", columns, width)):
+        if len(wrong := indices[(indices % 1 != 0) | (indices < 0) | (indices >= length)]):
+            raise keys[key].error(f"{wrong[0]:.15g} is not a whole number from 0 to {length - 1:,}")
+    places, counts_at = np.unique(rows * width + columns, return_counts=True)
+    if len(repeated := places[counts_at > 1]):
+        row, column = divmod(int(repeated[0]), width)
+        raise value.error(f"gives the entry [{row}, {column}] more than once; write the sum, if that is meant")
+    return Sparse.of_entries((height, width), rows, columns, values)
+
+
+def _flat(value: Value) -> Array:
+    content = value.node.content
+    if isinstance(content, list | np.ndarray) and not len(content):
+        return np.zeros(0)
+    if (array := value.array()).ndim != 1:
+        raise value.error("must be a flat list of numbers")
+    return array
 
 
 def _live(value: Value, covariance: bool = False) -> Live:
@@ -169,11 +213,13 @@ def read_set(value: Value, data: Mapping[str, Entry]) -> SetSpec:
         if holds == "count":
             fields[key] = np.array(float(given.whole(1, limits.SET_SIZE)))
         elif given.is_mapping:
-            fields[key] = _live(given, covariance=schema[key].covariance and "sigmas" in given.entries())
+            fields[key] = _entry(given, schema[key].covariance)
         elif isinstance(given.node.content, str) and given.text().isidentifier() and data:
             fields[key] = data[given.choice(data)]
         else:
             fields[key] = given.array()
+        if isinstance(numbers := fields[key], np.ndarray) and not np.isfinite(numbers).all():
+            raise given.error("must hold finite numbers, since a set is bounded")
         shape = fields[key].shape
         if len(shape) > 2 and not bare:
             raise given.error("must be a number, a list, or a list of rows")
@@ -182,10 +228,22 @@ def read_set(value: Value, data: Mapping[str, Entry]) -> SetSpec:
     return SetSpec(kind, fields, value.place)
 
 
+def _definitions(section: Value, names: _Names) -> dict[str, Source]:
+    entries = section.entries()
+    later = set(entries)
+    for name, entry in entries.items():
+        names.claim(name, "a definition", entry)
+        if early := next((word for word in _NAME.findall(entry.text()) if word in later), None):
+            fault = "names itself" if early == name else f"names `{early}`, which is defined after it"
+            raise entry.error(f"{fault}; a definition may use only those above it")
+        later.remove(name)
+    return {name: Source(entry.text(), entry.place) for name, entry in entries.items()}
+
+
 def _robot(name: str, entry: Value, shared: Mapping[str, Entry], names: _Names) -> Robot:
     if entry.node.content == "elsewhere":
         return Robot(name, entry.place, withheld=True)
-    keys = entry.fields(optional=["variables", "data", "uncertain", "objective", "constraints", "radio"])
+    keys = entry.fields(optional=["variables", "data", "uncertain", "define", "objective", "constraints", "radio"])
     variables = _variables(keys.get("variables", _ABSENT), names)
     data = {**shared, **_data(keys.get("data", _ABSENT), names, "data")}
     sets = {}
@@ -202,5 +260,6 @@ def _robot(name: str, entry: Value, shared: Mapping[str, Entry], names: _Names) 
         sets=sets,
         objective=Source(keys["objective"].text(), keys["objective"].place) if "objective" in keys else None,
         constraints=tuple(Source(line.text(), line.place) for line in numbered),
+        definitions=_definitions(keys.get("define", _ABSENT), names),
         radio=read_radio(keys["radio"]) if "radio" in keys else None,
     )
