@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from drco_ros.algorithm.algorithm1 import algorithm_1
 from drco_ros.algorithm.examiner import OwnRun
 from drco_ros.algorithm.inner.base import Inner
 from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.schedule import make_schedule
+from drco_ros.oracle.reliance import relied_on
 from drco_ros.protocol.context import Steps
 from drco_ros.protocol.status import Status
 
@@ -28,4 +31,14 @@ def minimal_conflict(run: OwnRun, inner: Inner) -> Steps[tuple[str, ...]]:
         if len(batch) > 1:
             half = len(batch) // 2
             batches += [batch[:half], batch[half:]]
-    return tuple(group)
+    return (yield from _with_sources(run, group))
+
+
+def _with_sources(run: OwnRun, group: list[str]) -> Steps[tuple[str, ...]]:
+    """The search kept the bounds and domains that robots outside the group imply, so those robots are to blame too."""
+    context, problem = run.context, run.local.problem
+    roster = problem.premises.fleet.roster if problem.premises else context.members
+    sources = relied_on(problem) if context.me in group else frozenset()
+    records = yield from context.gather(payload=np.flatnonzero([name in sources for name in roster]).astype(float))
+    named = {position for record in records for position in record.payload.tolist()}
+    return tuple(name for position, name in enumerate(roster) if name in group or position in named)

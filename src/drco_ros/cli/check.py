@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import argparse
+import itertools
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from typing import Any
+
+import numpy as np
 
 from drco_ros.agent.inputs import check_robot
 from drco_ros.cli.options import add_fleet, fleet_path, loaded_fleet
 from drco_ros.model.fleet import Fleet
+from drco_ros.model.implied.premises import SIDES
 from drco_ros.network.accuracy import Accuracy, accuracy
 from drco_ros.network.connectivity import strongly_connected
 from drco_ros.network.graphs import edge_sequence
 from drco_ros.network.links import Links
+from drco_ros.oracle.reliance import implied_entry
+
+_SHOWN = 8  # entries of a bound
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,21 +43,50 @@ def _accuracy_lines(known: Accuracy, stop: str) -> Iterator[str]:
         yield f"  and at most {known.if_delivered:.6g}{scale} if its counters hear every link of the graph"
 
 
+def _derived(fleet: Fleet) -> Iterator[dict[str, Any]]:
+    """Each side of a variable that has a derived bound in some entry."""
+    owners = [(None, fleet.variables), *((robot.name, robot.variables) for robot in fleet.robots)]
+    for owner, variables in owners:
+        premises = fleet.premises[owner or fleet.roster[0]]
+        for variable, side in itertools.product(variables, SIDES):
+            if robots := premises.sources(premises.ends(variable, side)):
+                bound = getattr(variable, side).reshape(variable.shape).tolist()
+                by = sorted(robots, key=fleet.index.__getitem__)
+                yield {"agent": owner, "variable": variable.name, "side": side, "bound": bound, "by": by}
+
+
+def _derived_line(found: Mapping[str, Any]) -> str:
+    values = np.ravel(found["bound"])
+    numbers = ", ".join([*(f"{value:.15g}" for value in values[:_SHOWN]), *["..."] * (len(values) > _SHOWN)])
+    bound = f"[{numbers}]" if np.ndim(found["bound"]) else numbers
+    owner = f"{found['agent']}'s " if found["agent"] else ""
+    relation = ">=" if found["side"] == "lower" else "<="
+    return f"derived: {owner}{found['variable']} {relation} {bound}, from the constraints of {', '.join(found['by'])}"
+
+
 def execute(args: argparse.Namespace) -> int:
     fleet = loaded_fleet(args)
     proofs: dict[str, dict[str, str] | None] = {}
+    relies_on = {}
     for robot in fleet.robots:
         if robot.objective or robot.constraints or robot.variables or robot.radio:  # else it may be in another file
             Links(fleet, robot.name)
             local = check_robot(fleet, robot.name)
             proofs[robot.name] = local.methods() if local else None
+            if others := implied_entry(fleet, robot.name).get("by"):
+                relies_on[robot.name] = others
+    derived = list(_derived(fleet))
     warnings = _warnings(fleet)
     known = accuracy(fleet)
     if args.json:
         found = {"name": fleet.name, "proofs": proofs, "accuracy": asdict(known), "warnings": warnings}
-        print(json.dumps({"valid": True, **found}))
+        print(json.dumps({"valid": True, **found, "derived": derived, "relies_on": relies_on}))
         return 0
     print(f"{fleet_path(args)}: valid; {len(fleet.roster)} robots share {fleet.layout.size} numbers")
+    for each in derived:
+        print(_derived_line(each))
+    for name, others in relies_on.items():
+        print(f"{name}: relies on the constraints of {', '.join(others)}")
     for name, methods in proofs.items():
         if methods is None:
             print(f"{name}: convexity depends on live data, and is checked for each run")

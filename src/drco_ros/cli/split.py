@@ -13,6 +13,7 @@ from drco_ros.model.file.document import Node, read_file, write_text
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.tables import with_tables, without_tables
 from drco_ros.model.fleet import namespace
+from drco_ros.oracle.reliance import with_implied
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,6 +27,7 @@ def execute(args: argparse.Namespace) -> int:
     fleet = checked_fleet(args)
     source = fleet_path(args)
     whole = with_tables(read_file(source), str(source)).plain(keep_arrays=True)
+    whole = with_implied(whole, fleet)
     whole.pop("reference", None)  # notes may speak of any robot
     for key, value in overrides(args).items():
         whole[SETTINGS[key].section] = {**(whole.get(SETTINGS[key].section) or {}), key: value}

@@ -22,3 +22,6 @@ CSV_BYTES = 32_000_000
 CSV_FILES = 2_000  # of one fleet file
 CSV_NUMBERS = 10_000_000  # in all of them
 CSV_TITLE_ROWS = 100  # above the header
+LINEAR_PROGRAMS = 1_000  # for the bounds, or for one function's domain, that only several constraints imply
+LINEAR_PROGRAM_WEIGHTS = 20_000_000  # in all of those programs together
+INVERSE_ENTRIES = 10_000_000  # rows times unknowns, of dynamics that are solved for their bounds at once

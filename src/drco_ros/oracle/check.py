@@ -8,12 +8,13 @@ import numpy as np
 
 from drco_ros.model.arrays import Mask
 from drco_ros.model.errors import InputError, located, quoted
-from drco_ros.model.expression import Expr
-from drco_ros.model.graph import Picker, in_variables, make, order
-from drco_ros.model.ops import OPS, Needs
+from drco_ros.model.expression import Expr, constant
+from drco_ros.model.graph import Picker, degree, in_variables, make, order
+from drco_ros.model.implied.premises import Facts
 from drco_ros.model.problem import Problem, Term
+from drco_ros.oracle.advice import instead
 from drco_ros.oracle.curvature import Analysis
-from drco_ros.oracle.intervals import NEGLIGIBLE
+from drco_ros.oracle.domains import Requirement, requirements
 from drco_ros.oracle.plan import CASES, count_cases
 from drco_ros.oracle.rows import check_rows
 from drco_ros.oracle.signs import ROUNDING, Signs
@@ -21,32 +22,39 @@ from drco_ros.oracle.worst_case import oracles
 
 _NEEDS = {"nonnegative": "at least 0", "positive": "above 0", "nonzero": "away from 0"}
 _SUMS = ("add", "sum", "take", "concat")
+_WRONG_WAY = (
+    "a convex function can only be minimised or kept below a limit, and a concave one maximised or kept above; "
+    "if it must be this way round, replace it by its tangent at a working point"
+)
+_SIGN_CHANGES = "shrink the set, or write the coefficient with `abs` or `maximum(..., 0)`, so that it keeps its sign"
 
 
-def check_problem(problem: Problem) -> None:
-    """Raise an `InputError` unless each term is defined and convex on all of the sets and the bounds."""
+def check_problem(problem: Problem) -> list[Facts]:
+    """Raise an `InputError` unless each term is defined and convex for every y, wherever the variables can be.
+
+    Returns what the proofs took from the fleet's constraints.
+    """
     signs = Signs(problem)
     analysis = Analysis(in_variables, signs.signed)
     for term in (problem.objective, *problem.constraints):
         check_rows(term)
         with located(term.place), np.errstate(all="ignore"):
-            _check_domains(term, signs)
+            _check_domains(term, problem, signs)
             _check_curvature(term, analysis, signs)
         if count_cases({name: problem.sets[name] for name in term.expr.uncertain}) > CASES:
             oracles(term, problem.sets)  # only their plans tell whether that many are tied together
+    return signs.facts
 
 
-def _check_domains(term: Term, signs: Signs) -> None:
+def _check_domains(term: Term, problem: Problem, signs: Signs) -> None:
     nodes = order(term.expr)
     texts = {term.expr: term.text}
     for node in reversed(nodes):
         for arg in node.args:
             texts.setdefault(arg, arg.text or texts[node])
-    for node in nodes:
-        for arg, need, entries in _domain(node, signs):
-            wanted = np.broadcast_to(entries, arg.size) if arg.size > 1 else np.atleast_1d(np.any(entries))
-            if wanted.any() and (failed := wanted & ~_meets(signs, arg, need, wanted)).any():
-                raise InputError(_domain_error(node, texts[node], arg, need, int(failed.argmax()), signs))
+    for each in requirements(term, signs):
+        if (failed := each.entries & ~_meets(each, problem, signs)).any():
+            raise InputError(_domain_error(each, texts[each.function], int(failed.argmax()), signs))
     for node in nodes:
         # The solver is given the values of the largest parts that have no variable.
         parts = node.args if node.variables else [node] * (node is term.expr)
@@ -55,39 +63,63 @@ def _check_domains(term: Term, signs: Signs) -> None:
                 raise InputError(f"{quoted(texts[part])} is too large to compute{signs.when(scenario)}")
 
 
-def _domain(node: Expr, signs: Signs) -> Needs:
-    if node.op == "atom":
-        pairs = zip(node.args, node.param.domain, strict=True)
-        yield from ((arg, need, True) for arg, need in pairs if need != "any")
-    elif node.args:
-        yield from OPS[node.op].domain(node, lambda operand: signs.ranges.of(operand)[0] < -NEGLIGIBLE)
-
-
-def _meets(signs: Signs, node: Expr, need: str, wanted: Mask) -> Mask:
-    met = signs.signed(node, 1, wanted, strict=need != "nonnegative")
-    if need == "nonzero":
-        met = met | signs.signed(node, -1, wanted & ~met, strict=True)
+def _meets(requirement: Requirement, problem: Problem, signs: Signs) -> Mask:
+    node, wanted = requirement.argument, requirement.entries
+    if requirement.need == "nonnegative":
+        return signs.signed(node, 1, wanted)
+    if requirement.need == "positive" and node.variables:
+        return _almost_positive(node, wanted, problem, signs)
+    met = signs.within_bounds(node, 1, wanted, strict=True)
+    if requirement.need == "nonzero":
+        met = met | signs.within_bounds(node, -1, wanted & ~met, strict=True)
         if len(left := np.flatnonzero(wanted & ~met)):  # on a finite set, both signs can occur
             size = make("abs", node)
             for position in left:
-                if not signs.signed(size, 1, np.arange(node.size) == position, strict=True)[position]:
+                if not signs.within_bounds(size, 1, np.arange(node.size) == position, strict=True)[position]:
                     break
                 met[position] = True
     return met
 
 
-def _domain_error(node: Expr, text: str, arg: Expr, need: str, position: int, signs: Signs) -> str:
+def _almost_positive(node: Expr, wanted: Mask, problem: Problem, signs: Signs) -> Mask:
+    """The function is infinite where its argument is 0, which the solver then avoids. It must have room to."""
+    met = signs.signed(node, 1, wanted)
+    touching = met & wanted & (np.abs(signs.ranges.of(node)[0]) <= ROUNDING)
+    if touching.any():
+        # What is concave, never negative and 0 in the middle of the bounds is 0 on all of them.
+        middle = Signs(problem, {v.name: v.lower / 2 + v.upper / 2 for v in problem.shared + problem.private})
+        flat = touching & ~middle.within_bounds(node, 1, touching, strict=True)
+        # Constraints that contradict each other may have pinned it there. They imply anything.
+        met &= ~flat | signs.signed(make("add", node, constant(-ROUNDING)), 1, flat)
+    return met
+
+
+def _domain_error(requirement: Requirement, text: str, position: int, signs: Signs) -> str:
+    node, arg, need = requirement.function, requirement.argument, requirement.need
     worst = signs.worst(make("abs", arg) if need == "nonzero" else arg, position, 1)
     when = signs.when(worst.scenario)
     operand = quoted(arg.text) if arg.text else "its argument"
-    advice = f"; tighten the bounds of {_names(arg)}" if arg.variables else ""
     if node.op == "tan":
         return f"{quoted(text)} has a pole{when}"
     if worst.value < (0 if need == "nonnegative" else -ROUNDING):
         return f"{quoted(text)} needs {operand} to stay {_NEEDS[need]}, which could not be proven; it is least{when}"
     whole = node.op == "pow" and node.variables and not (node.param % 1).any() and worst.value > 0
     fault = f"is not convex in {_names(node)}" if whole else "is not defined"
+    advice = _domain_advice(requirement) if worst.value > 0 or not arg.variables else ""
     return f"{quoted(text)} {fault}{when}: {operand} must stay {_NEEDS[need]}{advice}"
+
+
+def _domain_advice(requirement: Requirement) -> str:
+    arg = requirement.argument
+    if not arg.variables:
+        return f"; shrink the set of {', '.join(sorted(arg.uncertain))}" if arg.uncertain else ""
+    advice = f"; tighten the bounds of {_names(arg)}"
+    if not arg.uncertain and degree(arg, in_variables) <= 1:
+        stated = f"the constraint {quoted(f'{arg.text} >= 0')}" if arg.text else "a constraint that says so"
+        advice += f", or add {stated}"
+    if requirement.only_for_convexity:
+        advice += "; the same power of its `abs`, or of its `maximum` with 0, is convex everywhere"
+    return advice
 
 
 def _names(node: Expr) -> str:
@@ -104,7 +136,7 @@ def _check_curvature(term: Term, analysis: Analysis, signs: Signs) -> None:
         text = quoted(piece.text or term.text)
         names = _names(piece)
         if term.role == "==":
-            raise InputError(f"{text} is not affine in {names}, so the equality is not convex")
+            raise InputError(f"{text} is not affine in {names}, so the equality is not convex; use <= or >=")
         detail = _detail(*trail[-1], analysis, signs)
         if side > 0:
             raise InputError(f"{text} is not convex in {names}{detail}")
@@ -114,21 +146,24 @@ def _check_curvature(term: Term, analysis: Analysis, signs: Signs) -> None:
 
 def _blame(node: Expr, sign: int, analysis: Analysis) -> Iterator[tuple[Expr, int]]:
     """The path to the smallest piece at fault. Each step should be convex (1) or concave (-1), and is not."""
-    yield node, sign
-    for arg in node.args:
+    while True:
+        yield node, sign
         side = -sign if node.op == "neg" else sign
-        inner = analysis.of(arg)
         passes_on = node.op in (*_SUMS, "neg") or (sign > 0 and node.op in ("max", "maximum"))
-        fine = (inner.convex if side > 0 else inner.concave) if passes_on else inner.convex | inner.concave
-        if not fine.all():
-            yield from _blame(arg, side, analysis)
+        for arg in node.args:
+            inner = analysis.of(arg)
+            fine = (inner.convex if side > 0 else inner.concave) if passes_on else inner.convex | inner.concave
+            if not fine.all():
+                node, sign = arg, side
+                break
+        else:
             return
 
 
 def _detail(node: Expr, sign: int, analysis: Analysis, signs: Signs) -> str:
     """A witness or a reason, to end the message with."""
     if node.op in ("mul", "matmul") and all(arg.variables for arg in node.args):
-        return ": it multiplies two factors that both hold variables"
+        return f": it multiplies two factors that both hold variables; {instead(node)}"
     if node.op == "matmul" and node.size == 1:
         node = make("mul", *node.args)
     if factors := analysis.factors(node):
@@ -137,7 +172,9 @@ def _detail(node: Expr, sign: int, analysis: Analysis, signs: Signs) -> str:
         coefficient, factor = (Picker().entry(part, min(position, part.size - 1)) for part in factors)
         worst = signs.worst(coefficient, 0, sign if analysis.of(factor).convex[0] else -sign)
         if worst.value > 0:
-            return signs.when(worst.scenario)
+            return f"{signs.when(worst.scenario)}; {_WRONG_WAY if coefficient.is_constant else _SIGN_CHANGES}"
         return " by any proof that was found: the sign of its coefficient is in doubt"
     curvature = analysis.of(node)
-    return "" if (curvature.convex | curvature.concave).all() else " by cvxpy's rules"
+    if (curvature.convex | curvature.concave).all():
+        return f"; {_WRONG_WAY}"
+    return f" by cvxpy's rules; {instead(node)}"

@@ -1,4 +1,7 @@
-"""Signs of expressions on all of the sets and the variables' bounds: by one interval, or else by an oracle."""
+"""Signs of expressions on all of the sets and the variables' bounds: by one interval, or else by an oracle.
+
+A sign that does not hold on all of the bounds may still hold wherever the fleet's certain constraints do.
+"""
 
 from __future__ import annotations
 
@@ -9,11 +12,13 @@ import numpy as np
 from drco_ros.model.arrays import LEAST_POSITIVE, Array, Mask
 from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.expression import Expr
-from drco_ros.model.graph import Picker, make, substitute
+from drco_ros.model.graph import Picker, make, rewrite, substitute
+from drco_ros.model.implied.affine import Affine, Flattener
+from drco_ros.model.implied.premises import Facts
 from drco_ros.model.problem import Problem
 from drco_ros.model.sets.box import Box
 from drco_ros.oracle.function import Values
-from drco_ros.oracle.intervals import Ranges, between
+from drco_ros.oracle.intervals import NEGLIGIBLE, Ranges, between, midpoint_radius
 from drco_ros.oracle.search import samples
 from drco_ros.oracle.space import Space
 from drco_ros.oracle.worst_case import Oracle, Peak
@@ -24,13 +29,16 @@ _BUDGET = 50_000
 
 
 class Signs:
-    """For one problem. Its variables count as boxes, beside its sets."""
+    """For one problem. Its variables count as boxes, beside its sets; or they are held at a `point`."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, point: Values | None = None) -> None:
         variables = problem.shared + problem.private
-        self._sets = {**{v.name: Box(v.lower, v.upper) for v in variables}, **problem.sets}
+        boxes = {v.name: Box(point[v.name], point[v.name]) if point else Box(v.lower, v.upper) for v in variables}
+        self._sets = {**boxes, **problem.sets}
         self._freed = {v.name: Expr("uncertain", (), v.shape, v.name) for v in variables}
         self._picker = Picker()
+        self._premises = problem.premises
+        self.facts: list[Facts] = []  # what the signs so far took from the constraints
         self.ranges = Ranges({name: between(each.lower, each.upper) for name, each in self._sets.items()})
 
     @cached_property
@@ -39,12 +47,36 @@ class Signs:
         points = samples(space, 16)
         return {name: points[where] for name, (_, where) in zip(self._sets, space, strict=True)}
 
-    def signed(self, node: Expr, sign: int, wanted: Mask, strict: bool = False) -> Mask:
-        """The entries at which sign * node >= 0, or > 0, is proven."""
+    def signed(self, node: Expr, sign: int, wanted: Mask) -> Mask:
+        """The entries at which sign * node >= 0 is proven for every feasible point."""
+        proven = self.within_bounds(node, sign, wanted)
+        if self._premises and node.variables and len(left := np.flatnonzero(wanted & ~proven)):
+            rows = self._flattener.of(node).take(left)
+            facts = self._premises.prove(-rows if sign > 0 else rows)
+            proven[left[: facts.rows.size]] = True
+            self.facts.append(facts)
+        return proven
+
+    @cached_property
+    def _flattener(self) -> Flattener:
+        assert self._premises
+        return Flattener(self._premises.starts, self.enclosed, lambda node: Affine.fixed(*self.enclosed(node)))
+
+    def enclosed(self, node: Expr) -> tuple[Array, Array]:
+        """The middle of a node's range, and the distance to its ends."""
+        ends = self.ranges.of(node)
+        bounded = np.isfinite(ends).all(0)
+        middle, radius = midpoint_radius(np.where(bounded, ends, 0.0))
+        return middle, np.where(bounded, radius, np.inf)
+
+    def within_bounds(self, node: Expr, sign: int, wanted: Mask, strict: bool = False) -> Mask:
+        """The entries at which sign * node >= 0, or > 0, is proven on all of the bounds."""
         ends = sign * self.ranges.of(node)
+        if node.variables and np.isinf(ends).any():
+            ends = sign * self.ranges.of(rewrite(node, _on_its_domain))
         # A coefficient that is small throughout may be so because of its units, so its allowance is small too.
         least = LEAST_POSITIVE if strict else -_TOUCHING * min(1.0, float(np.abs(ends).max()))
-        proven: Mask = ends.min(0) >= least
+        proven: Mask = ends.min(0) >= (least if strict else min(least, -NEGLIGIBLE))
         if (wanted & ~proven).any():
             refuted = (sign * evaluate(node, self._samples) < -ROUNDING).any(1)
             for position in np.flatnonzero(wanted & ~proven & ~refuted).tolist():
@@ -84,6 +116,13 @@ class Signs:
             y = evaluate(self._sets[name].express(name), as_batch({name: w}))[:, 0]
             parts.append(f"{name} = {_numbers(y)}")
         return f" when {' and '.join(parts)}" if parts else ""
+
+
+def _on_its_domain(node: Expr) -> Expr:
+    """A quotient by variables is never negative where it may be used, although its divisor's range may reach 0."""
+    reciprocal = node.op == "pow" and (node.param < 0).all()
+    quotient = reciprocal or (node.op == "atom" and node.param.name == "quad_over_lin")
+    return make("abs", node).reshaped(node.shape) if quotient and node.variables else node
 
 
 def _numbers(values: Array) -> str:

@@ -7,6 +7,7 @@ import pytest
 
 from drco_ros.model import limits
 from drco_ros.model.errors import InputError
+from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.file.document import read_text, write_text
 from drco_ros.model.file.reader import load
 from drco_ros.model.fleet import namespace
@@ -78,6 +79,8 @@ SAVED = {
     "merged anchor": FILE.replace("agents:", "data: &usual {margin: 1e-5}\nagents:").replace(
         "{margin: 0.00001}", "{<<: *usual}"
     ),
+    "tabs that YAML allows": FILE.replace("objective: ", "objective:\t").replace("  # as", "\t# as"),
+    "a fence in a note": f"{FILE}reference: |\n  ```\n",
     "written back": write_text(read_text(FILE)),
 }
 
@@ -125,8 +128,10 @@ def test_any_robot_name_is_kept_and_has_a_namespace(read, name, space):
         ("stop: method1", "reduction: 1", "reduction: must be greater than 1"),
         ("planner:", "guard:", ":7: `guard` is given twice; it is also on line 5"),
         ("planner:", "guard!:", "has the same ROS namespace"),
-        ("lower: -2, ", "", ":3: variables, x: needs a finite `lower` bound"),
-        ("lower: -2", "lower: -.inf", "needs a finite `lower` bound"),
+        ("lower: -2, ", "", ":3: variables, x: the variable `x` needs a finite lower bound: none within 1e+15 follows"),
+        ("lower: -2", "lower: -.inf", "; give it `lower:`"),
+        ("lower: -2", "lower: -1e20", "needs a finite lower bound"),
+        (" lower: -2, upper: [2, 1.0]", " lower: 1e20", "the lower bound of `x` must be at most 1e+15 in size"),
         ("lower: -2", "lower: 3", "its lower bound is above its upper bound"),
         ("size: 2", "size: 3", "its `upper` bound has 2 entries, but its `size` is 3"),
         ("size: 2", "size:2", "put a space after the colon"),
@@ -138,6 +143,29 @@ def test_any_robot_name_is_kept_and_has_a_namespace(read, name, space):
         ("format: 1", "format: 2", ":1: format: this release reads format 1, not 2"),
         ("format: 1\n", "", "`format` is missing"),
         ("    objective", "\tobjective", "indent with spaces, not tabs"),
+        ("      - x[1]", "      -\tx[1]", ":12: a tab is not allowed"),
+        ("format: 1", "```yaml\nformat: 1", ":1: ````yaml` is a Markdown code fence"),
+        ("format: 1", "Here it is.\n~~~\nformat: 1", ":2: `~~~` is a Markdown code fence"),
+        ("method1}", "method1}\n```", "is a Markdown code fence"),
+        ("0.00001", "{sparse: {shape: [2, 2], rows: [0], columns: [0, 1], values: [1]}}", "has 1 `rows`, 2 `columns`"),
+        ("0.00001", "{sparse: {shape: [2, 3], rows: [2], columns: [0], values: [1]}}", "rows: 2 is not a whole number"),
+        ("0.00001", "{sparse: {shape: [2, 3], rows: [0], columns: [-1], values: [1]}}", "from 0 to 2"),
+        (
+            "0.00001",
+            "{sparse: {shape: [2, 3], rows: [1, 1], columns: [2, 2], values: [1, 1]}}",
+            "[1, 2] more than once",
+        ),
+        ("0.00001", "{sparse: {shape: 2, rows: [], columns: [], values: []}}", "shape: must be [rows, columns]"),
+        ("0.00001", "{spars: {}}", "did you mean `sparse`?"),
+        (
+            "    constraints:",
+            "    define: {a: b + 1, b: x}\n    constraints:",
+            "a: names `b`, which is defined after it",
+        ),
+        ("    constraints:", "    define: {a: a + 1}\n    constraints:", ":11: guard, define, a: names itself"),
+        ("    constraints:", "    define: {wind: x}\n    constraints:", "`wind` is already an uncertain parameter"),
+        ("    constraints:", "    define: {a: z}\n    constraints:", ":11: guard, define, a: `z` is not a known name"),
+        ("upper: 1}", "upper: .inf}", "`.inf` is not a finite number"),
         ("east", "e\x07ast", ":6: holds the control character"),
         ("algorithm:", "---\nalgorithm:", "holds more than one YAML document"),
         ("algorithm: {stop: method1}", "network: {graph: {edges: [[planner, gaurd]]}}", "did you mean `guard`?"),
@@ -217,6 +245,19 @@ def test_long_flat_expressions_are_within_the_limits(read):
     many = [f"{k}*wind" for k in range(500)]
     for text in (" + ".join(many), f"maximum({', '.join(many)})"):
         assert read(term(text)).problem("guard").constraints[1].expr.depth < 20
+
+
+def test_definitions_and_sparse_data_have_their_values(read):
+    steps = "{sparse: {shape: [1, 2], rows: [0, 0], columns: [1, 0], values: [3, -1]}}"
+    text = FILE.replace("0.00001", f"0, steps: {steps}").replace("x[1] >= -1", "sum <= 1")
+    text = text.replace("    constraints:", "    define: {step: steps @ x, sum: 2*sum(step)}\n    constraints:")
+    expr = read(text).problem("guard").constraints[0].expr
+    assert evaluate(expr, as_batch({"x": np.array([1.0, 2.0])})).item() == 2 * (3 * 2 - 1) - 1
+
+
+def test_data_may_be_infinite(read):
+    fleet = read(FILE.replace("0.00001", "0, limit: [inf, .inf, -.Inf, 1]"))
+    assert fleet.robot("guard").data["limit"].tolist() == [np.inf, np.inf, -np.inf, 1]
 
 
 def test_overrides_are_checked_like_the_file(read):

@@ -85,7 +85,7 @@ class _Table:
         """`1,234` may be two cells or one, and so may `1 234`. A header or an option must say which."""
         if not self._text.guessed or self._delimiter not in ", ":
             return False
-        numeric = [row for row in rows if all(map(is_number, row.cells))]
+        numeric = [row for row in rows if is_number(row.cells[0])]
         if not numeric or not all(is_number(self._text.lines[row.line - 1].strip()) for row in numeric):
             return False
         above = [row for row in rows if row.line < numeric[0].line]

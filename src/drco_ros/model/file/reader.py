@@ -6,7 +6,7 @@ import keyword
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,8 @@ from drco_ros.model.file.read_settings import (
 from drco_ros.model.file.tables import with_tables
 from drco_ros.model.fleet import FORMAT, Entry, Fleet, Robot, SetSpec, Source, namespace
 from drco_ros.model.functions import CONSTANTS
+from drco_ros.model.implied.fleet import complete
+from drco_ros.model.implied.premises import Implied
 from drco_ros.model.live import POSES, TYPES, WITH_COVARIANCE, Live
 from drco_ros.model.problem import Variable
 from drco_ros.model.sets import SETS
@@ -66,7 +68,32 @@ def read_fleet(document: Node, file: str = "") -> Fleet:
     if fleet.runs.goal is not None and fleet.runs.goal not in poses:
         hint = suggestion(fleet.runs.goal, sorted(poses))
         raise top["runs"].entries()["goal"].error(f"must name a variable of size 2 or 3{hint}")
-    return fleet
+    return _completed(fleet, top["variables"], entries)
+
+
+def _completed(fleet: Fleet, shared: Value, agents: Mapping[str, Value]) -> Fleet:
+    """With the bounds that the file leaves out."""
+    places = {variable: shared.entries()[variable.name].place for variable in fleet.variables}
+    implied = {}
+    for robot in fleet.robots:
+        keys = {} if robot.withheld else agents[robot.name].named(robot.name).entries()
+        places |= {variable: keys["variables"].entries()[variable.name].place for variable in robot.variables}
+        if keys.get("implied", _ABSENT).node.content is not None:
+            implied[robot.name] = _implied(keys["implied"], fleet.roster, fleet.variables + robot.variables)
+    return complete(fleet, places, implied)
+
+
+def _implied(value: Value, roster: Sequence[str], variables: Sequence[Variable]) -> Implied:
+    keys = value.fields(["by"], ["weights", "at_most"])
+    at_most = _flat(keys["at_most"]) if "at_most" in keys else np.zeros(0)
+    sizes = {variable.name: variable.size for variable in variables}
+    weights = {}
+    for name, given in keys.get("weights", _ABSENT).fields(optional=list(sizes)).items():
+        matrix = _sparse(given.fields(["sparse"])["sparse"]) if given.is_mapping else given.array()
+        if matrix.shape != (len(at_most), sizes[name]):
+            raise given.error(f"needs a row of {sizes[name]:,} weights for each number of `at_most`")
+        weights[name] = matrix if isinstance(matrix, Sparse) else Sparse.of_dense(matrix)
+    return Implied(tuple(name.choice(roster) for name in keys["by"].items()), weights, at_most)
 
 
 class _Names(dict[str, str]):
@@ -120,16 +147,11 @@ def _variables(section: Value, names: _Names) -> tuple[Variable, ...]:
 
 
 def _bound(variable: Value, given: Value | None, side: str, shape: Shape) -> Array:
-    bound = given.array(finite=False) if given else np.array(np.inf)
-    if (np.abs(bound) > limits.MAGNITUDE).any():
-        raise variable.error(
-            f"needs a finite `{side}` bound, at most {limits.MAGNITUDE:g} in size: "
-            "without one the first lower problem can be unbounded"
-        )
+    bound = given.array(finite=False) if given else np.array(-np.inf if side == "lower" else np.inf)
     if bound.shape not in ((), shape):
         expected = f"its `size` is {' x '.join(map(str, shape))}" if shape else "it has no `size`"
         raise variable.error(f"its `{side}` bound has {bound.size} entries, but {expected}")
-    return np.broadcast_to(bound, shape).ravel() + 0.0  # adding 0.0 turns -0.0 into 0.0
+    return np.broadcast_to(bound, shape).ravel()
 
 
 def _data(section: Value, names: _Names, kind: str = "fleet data") -> dict[str, Entry]:
@@ -243,7 +265,9 @@ def _definitions(section: Value, names: _Names) -> dict[str, Source]:
 def _robot(name: str, entry: Value, shared: Mapping[str, Entry], names: _Names) -> Robot:
     if entry.node.content == "elsewhere":
         return Robot(name, entry.place, withheld=True)
-    keys = entry.fields(optional=["variables", "data", "uncertain", "define", "objective", "constraints", "radio"])
+    keys = entry.fields(
+        optional=["variables", "data", "uncertain", "define", "objective", "constraints", "implied", "radio"]
+    )
     variables = _variables(keys.get("variables", _ABSENT), names)
     data = {**shared, **_data(keys.get("data", _ABSENT), names, "data")}
     sets = {}

@@ -2,9 +2,120 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from drco_ros.model.arrays import Array, Indices
+from drco_ros.model.implied.affine import ONE, Affine
+from drco_ros.model.implied.constraints import Constraints
+from drco_ros.model.implied.inequalities import Ends
+from drco_ros.model.implied.multipliers import LinearSystem
+from drco_ros.model.problem import Variable
+from drco_ros.model.sparse import Sparse
+
+SIDES = ("lower", "upper")
+
+_TOUCHING = 1e-13  # of the size of its terms: by so much a row may pass zero through rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Implied:
+    """An agent's `implied` entry: what it takes from the robots `by`, in a file that may not hold them.
+
+    Each row says  sum over the variables of weights[name] @ variable <= at_most.
+    """
+
+    by: tuple[str, ...]
+    weights: Mapping[str, Sparse]
+    at_most: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """Rows that are at most zero at every feasible point, and the other robots whose constraints say so."""
+
+    rows: Affine
+    by: frozenset[str]
+
+
+class FleetPremises:
+    """The box of all variables, and the rows of all constraints. Those are collected only if a proof needs them."""
+
+    def __init__(self, roster: tuple[str, ...], ends: Ends, collect: Callable[[], Constraints]) -> None:
+        self.roster, self.ends, self._collect = roster, ends, collect
+
+    @cached_property
+    def system(self) -> LinearSystem:
+        """Over every variable's entries, the first of which is in the column after `ONE`."""
+        rows, ends = self._collect().propagated(self.ends)
+        columns = np.arange(ONE + 1, len(self.ends.most) // 2)
+        return LinearSystem(rows.over(np.isin(np.arange(len(ends.most) // 2), columns), ends), columns, ends)
+
+    def names(self, sources: int) -> frozenset[str]:
+        return frozenset(name for bit, name in enumerate(self.roster) if sources >> bit & 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Premises:
+    """`starts` gives the first column of each variable that the robot can name."""
+
     robot: str
+    starts: Mapping[str, int]
+    fleet: FleetPremises
+    implied_by: frozenset[str] = frozenset()  # as its file says
+
+    def ends(self, variable: Variable, side: str) -> Indices:
+        return 2 * (self.starts[variable.name] + np.arange(variable.size)) + SIDES.index(side)
+
+    def sources(self, ends: Indices) -> frozenset[str]:
+        """The robots whose constraints gave these ends of the box."""
+        return self.fleet.names(np.bitwise_or.reduce(self.fleet.ends.sources[ends], initial=0))
+
+    def prove(self, rows: Affine) -> Facts:
+        """As many of the first rows as are at most zero wherever the constraints hold. One more is a refusal."""
+        system = self.fleet.system
+        rows = _majorant(rows, np.abs(self.fleet.ends.most).reshape(-1, 2).max(1))
+        terms = rows.weights
+        count, sources, programs = 0, 0, system.programs
+        for start, stop in itertools.pairwise(terms.starts.tolist()):
+            columns, weights = terms.columns[start:stop], terms.values[start:stop]
+            if not np.isfinite(weights).all():
+                break
+            limit = -weights[columns == ONE].sum()
+            columns, weights = columns[columns != ONE] - (ONE + 1), weights[columns != ONE]
+            source = _by_one_row(system, columns, weights, limit)
+            if source is None and programs > 0:
+                programs -= 1
+                source = _by_program(system, columns, weights, limit)
+            if source is None:
+                break
+            count += 1
+            sources |= source
+        return Facts(rows.take(np.arange(count)), self.fleet.names(sources) - {self.robot})
+
+
+def _majorant(rows: Affine, reach: Array) -> Affine:
+    """Rows with no errors that are nowhere less in the box, but for rounding. `reach` is each column's largest size."""
+    terms = rows.weights
+    doubt = np.where(rows.errors <= _TOUCHING * np.abs(terms.values), 0.0, rows.errors) * reach[terms.columns]
+    none = np.zeros(rows.size)
+    total = Affine(terms, np.zeros(len(doubt))) + Affine.fixed(terms.by_row(np.add, doubt, 0.0), none)
+    return Affine(total.weights, np.zeros(len(total.errors)))
+
+
+def _by_one_row(system: LinearSystem, columns: Indices, weights: Array, limit: float) -> int | None:
+    """The sources of  weights @ v[columns] <= limit,  if it holds."""
+    found = system.by_likeness(columns, weights) if weights.any() else None
+    return found[1] if found and found[0] <= limit + _TOUCHING * abs(limit) else None
+
+
+def _by_program(system: LinearSystem, columns: Indices, weights: Array, limit: float) -> int | None:
+    direction = np.bincount(columns, weights, len(system.most)).astype(float)
+    if (multipliers := system.by_program(direction)) is None:
+        return None
+    most, magnitude, sources = system.up_to_rounding(direction, multipliers)
+    return sources if most <= limit + _TOUCHING * magnitude else None

@@ -1,0 +1,45 @@
+"""What to write in place of a piece that is not convex by the rules."""
+
+from __future__ import annotations
+
+from drco_ros.model.expression import Expr, order
+
+_SQUARES = "write a sum of squares with `sum_squares`, or a quadratic form with `quad_form`"
+
+
+def instead(piece: Expr) -> str:
+    """For the smallest piece that is neither convex nor concave."""
+    inner = {_kind(node) for node in order(piece) if node.variables and node is not piece}
+    kind = _kind(piece)
+    if kind == "log" and "exp" in inner:
+        return "write the log of a sum of exponentials with `log_sum_exp`, and log(1 + exp(a)) as `logistic(a)`"
+    if kind == "root" and inner & {"square", "sum_squares", "quad_form"}:
+        return "write the root of a sum of squares with `norm`"
+    if kind in ("mul", "matmul", "div") and all(arg.variables for arg in piece.args):
+        return _product(inner)
+    if kind in ("sin", "cos", "tan", "tanh"):
+        return f"`{kind}` may hold only data and uncertain parameters, so linearise it about a working point"
+    if kind == "power":
+        return "a power may have variables in its base or in its exponent, and not in both"
+    if kind in ("square", "abs", "norm", "sum_squares"):
+        return "if only the excess over 0 should count, put `maximum(..., 0)` around its argument"
+    return "give the inner part a variable of its own, and bound that by a constraint"
+
+
+def _product(inner: set[str]) -> str:
+    if "log" in inner:
+        return "write a*log(a) as `-entr(a)`, and a*log(a/b) as `rel_entr(a, b)`"
+    if "exp" in inner:
+        return "write a*exp(a) as `xexp(a)`, and exp(a)*exp(b) as `exp(a + b)`"
+    if "reciprocal" in inner:
+        return "write a**2/b as `quad_over_lin(a, b)`; multiply a constraint on a ratio by its divisor"
+    return f"{_SQUARES}; for a product that should be large, use `geo_mean` of its factors"
+
+
+def _kind(node: Expr) -> str:
+    if node.op == "atom":
+        return str(node.param.name)
+    if node.op != "pow":
+        return node.op
+    exponent = node.param[0]
+    return "reciprocal" if exponent < 0 else "root" if exponent < 1 else "square" if exponent % 2 == 0 else "pow"
