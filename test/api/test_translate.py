@@ -3,15 +3,20 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
 import drco_ros as drco
+from drco_ros.api.printer import printed
 from drco_ros.api.translate import Translator
+from drco_ros.model.compiler import Compiler
+from drco_ros.model.errors import Place
 from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.expression import Expr, constant
-from drco_ros.model.file.parser import parse, parse_constraint
+from drco_ros.model.file.parser import parse
+from drco_ros.model.fleet import Robot, Source
 
 rng = np.random.default_rng(0)
 t, x, p = cp.Variable(name="t"), cp.Variable(3, name="x"), cp.Variable(3, name="p")
@@ -33,17 +38,27 @@ def names(translate):
     return leaves | {name: constant(values) for name, values in translate.data.items()}
 
 
+def read_back(translate, formula):
+    """The graph of the text that `save` would write."""
+    robot = Robot("a", Place(), objective=Source("", Place(), formula))
+    entry, known = printed(robot, translate.names), names(translate)
+    for name, text in entry["define"].items():
+        known[name] = parse(text, known)
+    return parse(entry["objective"], known)
+
+
 def value(expr):
     return evaluate(expr, as_batch({leaf.name(): np.array(leaf.value) for leaf in LEAVES})).reshape(expr.shape)
 
 
 def assert_same(expr):
     translate = translator()
-    text = translate(expr).text
-    ours = value(parse(text, names(translate)))
+    formula = translate(expr)
+    ours = value(Compiler(names(translate)).expression(formula))
     theirs = expr.value.toarray() if sparse.issparse(expr.value) else expr.value
-    assert ours.shape == expr.shape, text
-    np.testing.assert_allclose(ours, np.reshape(theirs, expr.shape), rtol=1e-9, atol=1e-12, err_msg=text)
+    assert ours.shape == expr.shape, formula.text
+    np.testing.assert_allclose(ours, np.reshape(theirs, expr.shape), rtol=1e-9, atol=1e-12, err_msg=formula.text)
+    np.testing.assert_allclose(value(read_back(translate, formula)), ours, rtol=1e-12, atol=1e-14, err_msg=formula.text)
 
 
 EXPRESSIONS = {
@@ -115,6 +130,26 @@ EXPRESSIONS = {
         *(cp.quad_over_lin(x, t), cp.quad_over_lin(X, 2), cp.quad_over_lin(x, y), cp.matrix_frac(x, Q)),
         *(cp.rel_entr(p, y), cp.kl_div(p, [1, 2, 3]), (t**2) ** 2, -(t**2)),
     ],
+    "macros": lambda: [
+        *(f(a, axis=axis) for f in (cp.cumsum, cp.cummax) for a, axis in ((x, 0), (X, 0), (X, 1), (S, -1))),
+        *(cp.dotsort(a, w) for a in (x, X) for w in ([1], [2, -1], [3, 3, -0.5], cp.Parameter(2, value=[1, 2]))),
+        *(cp.harmonic_mean(p), cp.inv_prod(p), cp.xexp(p), cp.rel_entr(p, t), cp.kl_div(t, p), cp.kl_div(p, p + y)),
+        *(cp.geo_mean(p, w) for w in ([1, 2, 3], [0, 1, 3], [2, 0, 2])),
+        *(cp.geo_mean(cp.exp(X), [1, 2, 5], axis=1), cp.geo_mean(cp.exp(X), axis=0)),
+        *(cp.geo_mean(cp.exp(X), [1, 2, 3, 4, 5, 6]), cp.matrix_frac(S, cp.Constant(Q)), cp.cumsum(X, axis=None)),
+        *(cp.cvar(x, 0.4), cp.ptp(X, axis=0), cp.var(x), cp.var(X, axis=1), cp.mixed_norm(X, 2, 1), cp.loggamma(p)),
+        *(cp.log_normcdf(x), cp.one_minus_pos(t), cp.prod(v), cp.prod(W, axis=1), cp.quad_over_lin(X, t, axis=0)),
+        *(cp.nlp.sinh(v), cp.nlp.asinh(v), cp.nlp.atanh(v / 3), cp.kron(W, X), cp.convolve(v, x), cp.stack([x, v])),
+        *(cp.einsum("ij,j->i", X, Q[0]), cp.swapaxes(X, 0, 1), cp.squeeze(C), cp.vec_to_upper_tri(x)),
+    ],
+    "quadratics": lambda: [
+        *(0.5 * x.T @ Q @ x, (A @ x - 1).T @ (A @ x - 1), x @ A.T @ A @ x, cp.trace(X @ X.T), C.T @ Q @ C / 2),
+        *(cp.quad_form(x, sparse.csr_array(Q)), x @ sparse.eye_array(3) @ x, cp.sqrt(cp.quad_form(x - v, Q))),
+    ],
+    "empty parts": lambda: [
+        *(x[[]], X[:, 2:2], cp.sum(x[np.zeros(3, bool)]), cp.hstack([x[:0], x]), np.zeros((2, 0)) @ x[:0]),
+        *(cp.norm(x[3:]), cp.sum_squares(x[3:]), cp.norm1(x[:0])),
+    ],
     "uncertain functions": lambda: [
         *(
             drco.sin(y),
@@ -180,7 +215,8 @@ def test_any_composition_has_cvxpys_value(leaf, steps):
 )
 def test_constraint_is_violated_where_cvxpy_says_so(make):
     constraint, translate = make(), translator()
-    left, relation, right = parse_constraint(translate.constraint(constraint), names(translate))
+    formula = translate.constraint(constraint)
+    relation, _, (left, right) = Compiler(names(translate)).constraint(formula)
     difference = value(left) - value(right)
     ours = np.abs(difference) if relation == "==" else np.maximum(difference, 0)
     if isinstance(constraint, cp.SOC):  # its residual is a distance
@@ -197,14 +233,19 @@ def test_text_reads_as_a_person_would_write_it():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: cp.lambda_max(S) <= 1, "`lambda_max` is not supported"),
-        (lambda: cp.norm(X) <= 1, "`sigma_max` is not supported"),
-        (lambda: cp.pnorm(p, 0.5) >= 1, "`pnorm` is not supported with p = 0.5"),
-        (lambda: cp.geo_mean(p, [1, 2, 3]) >= 1, "`geo_mean` is not supported with unequal weights"),
-        (lambda: cp.kl_div(p, t) <= 1, "`kl_div` is not supported with a variable"),
+        (lambda: cp.lambda_max(S) <= 1, "`lambda_max` is not supported: .* unit ball"),
+        (lambda: cp.lambda_min(S) >= 1, "`lambda_min` is not supported"),
+        (lambda: cp.lambda_sum_smallest(S, 2) >= 1, "`lambda_sum_smallest` is not supported"),
+        (lambda: cp.norm(X) <= 1, r"`norm\(X, 2\)` of a matrix, .* `norm\(X, 'fro'\)`"),
+        (lambda: cp.norm(X, "nuc") <= 1, "'nuc'"),
+        (lambda: cp.pnorm(p, 0.5) >= 1, r"`pnorm` with p = 0.5 is not supported: .* `sum\(power\(x, 0.5\)\)`"),
+        (lambda: cp.prod(p) >= 1, "`prod` of variables .* `geo_mean`"),
+        (lambda: cp.matrix_frac(x, S) <= 1, "`matrix_frac` with a matrix that varies"),
+        (lambda: cp.transforms.indicator([x >= 0]) <= 1, "`indicator` .* `constraints=`"),
+        (lambda: partial_optimize(cp.Problem(cp.Minimize(t), [t >= x]), [t]) <= 1, "`partial_optimize`"),
         (lambda: S >> 0, "`PSD` constraint is not supported"),
         (lambda: x <= cp.Parameter(name="wind"), "`wind` has no value"),
-        (lambda: x <= np.inf, "infinite"),
+        (lambda: x <= np.array([1, np.nan, 2]), "holds NaN"),
         (lambda: cp.abs(x + 1j) <= 1, "real number"),
         (lambda: cp.reshape(X, (1, 2, 3), order="C") <= 1, "two dimensions"),
     ],

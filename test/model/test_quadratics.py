@@ -68,7 +68,7 @@ def test_a_convex_spelling_is_accepted_and_keeps_its_value(text):
 
 @pytest.mark.parametrize("text", NOT_CONVEX)
 def test_any_other_is_refused(text):
-    with pytest.raises(InputError, match="not convex|must be concave"):
+    with pytest.raises(InputError, match=r"not convex|must be concave"):
         compiled(f"{text} <= 1")
 
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
+from drco_ros.api.constants import walk
 from drco_ros.model.errors import InputError, Place
 
 
@@ -28,7 +30,7 @@ class Agent:
         self,
         name: str,
         objective: cp.Expression | cp.Minimize | cp.Maximize | float = 0.0,
-        constraints: Iterable[cp.Constraint] | cp.Constraint = (),
+        constraints: Iterable[cp.Constraint | bool] | cp.Constraint = (),
         *,
         private: Iterable[cp.Variable] | cp.Variable = (),
         radio: Mapping[str, Any] | None = None,
@@ -39,13 +41,14 @@ class Agent:
         vars(self).update(
             name=name,
             cost=_cost(objective, place),
-            constraints=listed(constraints, cp.Constraint, place.within("constraints")),
+            constraints=listed(_as_constraints(constraints), cp.Constraint, place.within("constraints")),
             private=listed(private, cp.Variable, place.within("private")),
             radio=radio,
         )
 
     def variables(self) -> list[cp.Variable]:
-        return [*self.private, *(variable for part in (self.cost, *self.constraints) for variable in part.variables())]
+        parts = walk([*self.private, self.cost, *(arg for constraint in self.constraints for arg in constraint.args)])
+        return [part for part in parts if isinstance(part, cp.Variable)]
 
 
 def listed(given: Any, kind: type, place: Place) -> tuple[Any, ...]:
@@ -56,6 +59,14 @@ def listed(given: Any, kind: type, place: Place) -> tuple[Any, ...]:
         if not isinstance(item, kind):
             raise InputError(f"item {number} is a {type(item).__name__}, not a cvxpy {kind.__name__}", place)
     return items
+
+
+def _as_constraints(given: Any) -> Any:
+    """A comparison of numbers alone has already become True or False."""
+    if isinstance(given, bool | np.bool_ | np.ndarray) and np.asarray(given).dtype == bool:
+        return cp.Constant(0) <= 1 if np.all(given) else cp.Constant(1) <= 0
+    nested = isinstance(given, Iterable) and not isinstance(given, cp.Expression | str)
+    return list(map(_as_constraints, given)) if nested else given
 
 
 def _cost(objective: Any, place: Place) -> cp.Expression:

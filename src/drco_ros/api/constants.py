@@ -1,59 +1,102 @@
-"""The parts of a cvxpy model that are plain numbers when it is solved."""
+"""The parts of a cvxpy model that are plain numbers when it is solved. No walk here recurses: rollouts are deep."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from drco_ros.api.uncertain import Uncertain
+from drco_ros.api.refusals import unsupported
 from drco_ros.model import build
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError, quoted
+from drco_ros.model.sparse import Sparse
+
+Known = dict[int, tuple[Any, bool]]  # answers by `id`, each beside its expression, which it keeps alive
 
 
-def _operands(expr: Any) -> Iterator[Any]:
+def operands(expr: Any) -> list[Any]:
     """An atom's arguments, and the expressions that cvxpy keeps beside them, such as a power's exponent."""
-    if expr.args:
-        yield from expr.args
-        yield from (extra for extra in expr.get_data() or () if isinstance(extra, cp.Expression))
+    if not expr.args:
+        return []
+    if not all(isinstance(arg, cp.Expression) for arg in expr.args):  # it holds constraints, or a whole problem
+        raise unsupported(expr)
+    return [*expr.args, *(extra for extra in expr.get_data() or () if isinstance(extra, cp.Expression))]
 
 
-def varies(expr: Any, known: dict[int, tuple[Any, bool]]) -> bool:
-    """Whether it depends on a variable or an uncertain parameter. `known` keeps the answers, and their keys alive."""
-    if id(expr) not in known:
-        answer = isinstance(expr, cp.Variable | Uncertain)
-        for operand in _operands(expr):
-            answer |= varies(operand, known)
-        known[id(expr)] = expr, answer
+def walk(roots: Iterable[Any], known: Container[int] = ()) -> Iterator[Any]:
+    """Every expression once, operands first and from the left, but for those whose `id` is known."""
+    seen: set[int] = set()
+    stack = [(None, iter(roots))]
+    while stack:
+        expr, waiting = stack[-1]
+        following = next((each for each in waiting if id(each) not in seen and id(each) not in known), None)
+        if following is not None:
+            seen.add(id(following))
+            stack.append((following, iter(operands(following))))
+        elif stack.pop()[0] is not None:
+            yield expr
+
+
+def _holds(expr: Any, known: Known, is_wanted: Callable[[Any], bool]) -> bool:
+    for part in walk([expr], known):
+        known[id(part)] = part, is_wanted(part) or any(known[id(each)][1] for each in operands(part))
     return known[id(expr)][1]
+
+
+def varies(expr: Any, known: Known) -> bool:
+    """Whether it depends on a variable or an uncertain parameter."""
+    return _holds(expr, known, lambda part: isinstance(part, cp.Variable | Varying))
+
+
+def is_fixed(expr: Any, known: Known) -> bool:
+    """Whether it holds no variable and no parameter of any kind."""
+    return not _holds(expr, known, lambda part: isinstance(part, cp.Variable | cp.Parameter))
+
+
+class Varying(cp.Parameter):  # type: ignore[misc]
+    """A parameter that stands for many values, so that its own `value` is never read."""
 
 
 def numbers(given: Any, what: str) -> Array:
     """A copy of an array-like, a sparse matrix or a constant cvxpy expression, as a dense array."""
-    if isinstance(given, cp.Expression):
-        if varies(given, {}):
-            raise InputError(f"{what} must be constant, with no variable or uncertain parameter")
-        for parameter in given.parameters():
-            if parameter.value is None:
-                raise InputError(f"the parameter {quoted(parameter.name())} has no value and no uncertainty set")
-        with np.errstate(all="ignore"):
-            given = _dense(given.value, what).reshape(given.shape)
-    return _dense(given, what)
-
-
-def _dense(given: Any, what: str) -> Array:
+    values = numbers_or_sparse(given, what)
+    if not isinstance(values, Sparse):
+        return values
     try:
-        if sparse.issparse(given):
-            build.check_size(given.shape)
-            given = given.toarray()
-        if not np.iscomplexobj(given):
-            return np.array(given, dtype=float)
+        build.check_size(values.shape)
     except InputError as error:
         raise InputError(f"{what} {error.cause}") from None
+    return values.dense()
+
+
+def numbers_or_sparse(given: Any, what: str) -> Array | Sparse:
+    if not isinstance(given, cp.Expression):
+        return _copied(given, what)
+    if varies(given, {}):
+        raise InputError(f"{what} must be constant, with no variable or uncertain parameter")
+    for part in walk([given]):
+        if isinstance(part, cp.Parameter) and part.value is None:
+            raise InputError(f"the parameter {quoted(part.name())} has no value and no uncertainty set")
+    with np.errstate(all="ignore"):
+        values = _copied(given.value, what)
+    if isinstance(values, Sparse):
+        return values if values.shape == given.shape else values.dense().reshape(given.shape)
+    return values.reshape(given.shape)
+
+
+def _copied(given: Any, what: str) -> Array | Sparse:
+    try:
+        if not np.iscomplexobj(given):
+            if not sparse.issparse(given):
+                return np.array(given, dtype=float)
+            entries = given.tocoo()
+            if entries.ndim == 2:
+                return Sparse.of_entries(entries.shape, entries.row, entries.col, entries.data)
+            return np.array(entries.toarray(), dtype=float)
     except (TypeError, ValueError):
         pass
     raise InputError(f"{what} must be a real number or an array of real numbers")

@@ -1,9 +1,10 @@
-"""Turns agents into the document of a fleet file, and a result into their variables' values."""
+"""Turns agents into a fleet, and a result into their variables' values."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import cvxpy as cp
@@ -11,13 +12,17 @@ import numpy as np
 
 from drco_ros.api.agent import Agent, listed
 from drco_ros.api.bounds import StatedBounds
+from drco_ros.api.printer import printed
 from drco_ros.api.text import Names
 from drco_ros.api.translate import Translator
+from drco_ros.api.variables import fleet_variables
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
 from drco_ros.model.file.document import Node
 from drco_ros.model.file.read_settings import SETTINGS
-from drco_ros.model.fleet import FORMAT
+from drco_ros.model.file.reader import read_fleet
+from drco_ros.model.fleet import FORMAT, Fleet, Robot, Source
+from drco_ros.model.problem import Variable
 
 if TYPE_CHECKING:
     from drco_ros.agent.result import Result
@@ -30,87 +35,113 @@ _SECTIONS = {key: setting.section for key, setting in SETTINGS.items()} | {
 
 
 class Model:
-    """A roster of agents. A bare name stands for a robot whose part is defined elsewhere."""
+    """A roster of agents, with their parameters' present values. A bare name is a robot that is defined elsewhere."""
 
     def __init__(self, roster: Iterable[Agent | str], shared: Iterable[cp.Variable] | cp.Variable = ()) -> None:
         self._roster = _roster(roster)
         self._agents = [agent for agent in self._roster.values() if agent]
-        self._whole = len(self._agents) == len(self._roster)
-        self._owners = {variable.id: agent.name for agent in self._agents for variable in agent.private}
-        found = {variable.id: variable for variable in listed(shared, cp.Variable, Place(trail=("shared",)))}
-        for agent in self._agents:
-            with _translating(agent.name):
-                for variable in agent.variables():
-                    if (owner := self._owners.get(variable.id, agent.name)) != agent.name:
-                        raise InputError(f"the variable {quoted(variable.name())} is private to {owner}")
-                    found[variable.id] = variable
-        # An order by name is the same in every robot's process, whichever variables its own agent uses.
-        self._variables = sorted(found.values(), key=lambda v: (v.id in self._owners, v.name(), v.id))
-        names = Names()
-        self._names = {variable.id: names.new(variable.name()) for variable in self._variables}
+        self._variables = fleet_variables(self._agents, listed(shared, cp.Variable, Place(trail=("shared",))))
+        self._check_shared()
+        names = {each.id: variable.name for variable in self._variables for each in variable.objects}
+        self._parts = {agent.name: _Part(agent, names) for agent in self._agents}
+
+    def fleet(self, settings: Mapping[str, Any]) -> Fleet:
+        """The file's reader checks all but the expressions and their data, which never become text."""
+        fleet = read_fleet(Node.of(self._outline(settings)))
+        robots = tuple(self._parts[r.name].fill(r) if r.name in self._parts else r for r in fleet.robots)
+        return replace(fleet, robots=robots)
 
     def document(self, settings: Mapping[str, Any]) -> Node:
-        entries = {name: self._entry(agent) if agent else "elsewhere" for name, agent in self._roster.items()}
-        document: dict[str, Any] = {"format": FORMAT, "variables": self._declarations(None), "agents": entries}
-        for key, value in settings.items():
-            if key not in _SECTIONS:
-                raise InputError(f"{quoted(key)} is not a setting{suggestion(key, _SECTIONS)}")
-            if value is not None:
-                document.setdefault(_SECTIONS[key], {})[key] = value
+        """The fleet file."""
+        fleet = self.fleet(settings)
+        document = self._outline(settings) | {"variables": _bounded(fleet.variables)}
+        for name, part in self._parts.items():
+            robot, outline = fleet.robot(name), document["agents"][name]
+            fleet.problem(name)  # its errors name the agent, and not a line of a file that is never written
+            entry = {"variables": _bounded(robot.variables), "uncertain": outline["uncertain"]}
+            entry |= printed(robot, Names([*(v.name for v in self._variables), *robot.data, *robot.sets]))
+            document["agents"][name] = {key: value for key, value in (entry | {"radio": part.radio}).items() if value}
         return Node.of(document)
 
     def assign(self, result: Result) -> None:
         """Give each variable its value at the proven point, or None."""
         for variable in self._variables:
             values: Mapping[str, Array] = result.x or {}
-            if values and variable.id in self._owners:
-                report = result.agents[self._owners[variable.id]]
+            if values and variable.owner is not None:
+                report = result.agents[variable.owner]
                 agrees = report.x is not None and all(np.array_equal(report.x[key], values[key]) for key in values)
                 values = (report.private or {}) if agrees else {}
-            value = values.get(self._names[variable.id])
-            variable.value = None if value is None else np.array(value).reshape(variable.shape)
+            value = values.get(variable.name)
+            for each in variable.objects:
+                each.value = None if value is None else np.array(value).reshape(each.shape)
 
-    def _entry(self, agent: Agent) -> dict[str, Any]:
-        translate = Translator(self._names)
-        with _translating(agent.name, "objective"):
-            objective = translate(agent.cost).text
-        constraints = []
-        for number, constraint in enumerate(agent.constraints, 1):
-            with _translating(agent.name, f"constraint {number}"):
-                constraints.append(translate.constraint(constraint))
-        entry = {
-            "variables": self._declarations(agent),
-            "data": translate.data,
-            "uncertain": translate.uncertain,
-            "objective": None if objective == "0" else objective,
-            "constraints": constraints,
-            "radio": agent.radio,
-        }
-        return {key: value for key, value in entry.items() if value}
-
-    def _declarations(self, owner: Agent | None) -> dict[str, Any]:
-        """The `variables` section of one agent, or of the fleet."""
-        variables = [v for v in self._variables if self._owners.get(v.id) == (owner.name if owner else None)]
-        if not variables and not owner:
+    def _check_shared(self) -> None:
+        shared = [variable.objects[0] for variable in self._variables if variable.owner is None]
+        if not shared:
             raise InputError("the agents need at least one shared variable")
+        named = {variable.name() for variable in shared if variable.name() != f"var{variable.id}"}
+        if len(self._agents) < len(self._roster) and len(named) < len(shared):
+            raise InputError("give each shared variable a `name=` of its own: the other robots know it by that")
+
+    def _outline(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """The document of the fleet file, without expressions and data."""
+        entries: dict[str, Any] = dict.fromkeys(self._roster, "elsewhere")
+        for name, part in self._parts.items():
+            entries[name] = {"variables": self._declarations(name), "uncertain": part.regions, "radio": part.radio}
+        document: dict[str, Any] = {"format": FORMAT, "variables": self._declarations(None), "agents": entries}
+        for key, value in settings.items():
+            if key not in _SECTIONS:
+                raise InputError(f"{quoted(key)} is not a setting{suggestion(key, _SECTIONS)}")
+            if value is not None:
+                document.setdefault(_SECTIONS[key], {})[key] = value
+        return document
+
+    def _declarations(self, owner: str | None) -> dict[str, Any]:
+        """The `variables` section of one agent, or of the fleet."""
+        variables = [variable for variable in self._variables if variable.owner == owner]
         # Bounds are common knowledge, so a robot that sees only its own constraints cannot take them from there.
-        alone = not owner and not self._whole
-        sources = [] if alone or not variables else [owner] if owner else self._agents
+        alone = owner is None and len(self._agents) < len(self._roster)
         bounds = StatedBounds()
-        for agent in sources:
+        for agent in [] if alone or not variables else self._agents:
             with _translating(agent.name):
-                for constraint in agent.constraints:
+                for constraint in agent.constraints if owner in (None, agent.name) else ():
                     bounds.learn(constraint)
-        for variable in variables if alone else ():
-            if variable.name() in (f"var{variable.id}", *(v.name() for v in variables if v is not variable)):
-                raise InputError("give each shared variable a `name=` of its own: the other robots know it by that")
-        return {self._names[variable.id]: _declaration(variable, bounds) for variable in variables}
+        return {variable.name: _declaration(*bounds.of(variable.objects[0])) for variable in variables}
 
 
-def _declaration(variable: cp.Variable, bounds: StatedBounds) -> dict[str, Any]:
-    lower, upper = (bound.flat[0] if bound.min() == bound.max() else bound for bound in bounds.of(variable))
-    size = {"size": variable.size if variable.ndim == 1 else variable.shape} if variable.ndim else {}
-    return {**size, "lower": lower, "upper": upper}
+class _Part:
+    """One agent, translated."""
+
+    def __init__(self, agent: Agent, variables: Mapping[int, str]) -> None:
+        translate = Translator(variables)
+        with _translating(agent.name, "objective") as place:
+            cost = translate(agent.cost)
+            self._objective = None if cost is translate.number(0) else Source(cost.text, place, cost)
+        self._constraints = []
+        for number, constraint in enumerate(agent.constraints, 1):
+            with _translating(agent.name, f"constraint {number}") as place:
+                formula = translate.constraint(constraint)
+                self._constraints.append(Source(formula.text, place, formula))
+        self._data = translate.data
+        self.radio = agent.radio
+        self.regions = {}
+        for name, parameter in translate.uncertain.items():
+            with _translating(agent.name, "uncertain", name):
+                self.regions[name] = parameter.region
+
+    def fill(self, robot: Robot) -> Robot:
+        return replace(robot, data=self._data, objective=self._objective, constraints=tuple(self._constraints))
+
+
+def _declaration(lower: Array, upper: Array) -> dict[str, Any]:
+    """From bounds in the variable's shape."""
+    size = {"size": lower.size if lower.ndim == 1 else lower.shape} if lower.ndim else {}
+    ends = {"lower": lower, "upper": upper}
+    return size | {side: bound.flat[0] if bound.min() == bound.max() else bound for side, bound in ends.items()}
+
+
+def _bounded(variables: Iterable[Variable]) -> dict[str, Any]:
+    return {v.name: _declaration(v.lower.reshape(v.shape), v.upper.reshape(v.shape)) for v in variables}
 
 
 def _roster(members: Any) -> dict[str, Agent | None]:
@@ -128,9 +159,11 @@ def _roster(members: Any) -> dict[str, Agent | None]:
 
 
 @contextmanager
-def _translating(*trail: str) -> Iterator[None]:
-    with located(Place(trail=trail)):
+def _translating(*trail: str) -> Iterator[Place]:
+    with located(place := Place(trail=trail)):
         try:
-            yield
+            yield place
         except RecursionError:
-            raise InputError("is nested too deeply; use a variable for each step of a long recursion") from None
+            raise InputError(
+                "has a constant part that is too deep for cvxpy to evaluate; compute it in NumPy"
+            ) from None

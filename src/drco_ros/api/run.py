@@ -6,7 +6,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from drco_ros.model.file.document import write_text
+from drco_ros.model import limits
+from drco_ros.model.errors import InputError, Place
+from drco_ros.model.file.document import read_text, write_text
 from drco_ros.model.file.read_settings import override
 from drco_ros.model.file.reader import load, read_fleet
 from drco_ros.model.fleet import Fleet
@@ -46,12 +48,17 @@ def serve(fleet: Roster | Fleet | str | Path, name: str, *, shared: Iterable[cp.
 
 def save(agents: Roster, path: str | Path, *, shared: Iterable[cp.Variable] = (), **settings: Any) -> None:
     """Write the agents as a fleet file, with their parameters' current values."""
-    document = _model(agents, shared).document(settings)
-    fleet = read_fleet(document)
-    for robot in fleet.robots:
-        if not robot.withheld:
-            fleet.problem(robot.name)
-    Path(path).write_text(write_text(document), encoding="utf-8")
+    text = write_text(_model(agents, shared).document(settings))
+    try:
+        if len(text.encode()) > limits.FILE_BYTES:
+            raise InputError(f"it is larger than the limit of {limits.FILE_BYTES:,} bytes")
+        fleet = read_fleet(read_text(text))
+        for robot in fleet.robots:
+            if not robot.withheld:
+                fleet.problem(robot.name)
+    except InputError as error:
+        raise InputError(f"is not written, since it could not be read again: {error.cause}", Place(str(path))) from None
+    Path(path).write_text(text, encoding="utf-8")
 
 
 def _read(
@@ -62,7 +69,7 @@ def _read(
     if isinstance(fleet, str | Path):
         return load(fleet, **settings), None
     model = _model(fleet, shared)
-    return read_fleet(model.document(settings)), model
+    return model.fleet(settings), model
 
 
 def _model(agents: Roster, shared: Iterable[cp.Variable]) -> Model:

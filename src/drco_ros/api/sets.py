@@ -7,11 +7,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from drco_ros.api.constants import numbers
-from drco_ros.api.uncertain import Uncertain
+from drco_ros.api.uncertain import Uncertain, has_parameters
 
 
 def _uncertain(kind: str, name: str | None, **fields: Any) -> Uncertain:
-    return Uncertain({kind: {key: numbers(given, f"`{key}`") for key, given in fields.items()}}, name)
+    return Uncertain({kind: {key: _kept(given, key) for key, given in fields.items()}}, name)
+
+
+def _kept(given: Any, key: str) -> Any:
+    """Numbers are copied now. Parameters are read whenever the set is used."""
+    return given if has_parameters(given) else numbers(given, f"`{key}`")
 
 
 def box(lower: ArrayLike, upper: ArrayLike, *, name: str | None = None) -> Uncertain:
@@ -41,4 +46,4 @@ def budget(size: int, gamma: float, *, name: str | None = None) -> Uncertain:
 
 def points(values: ArrayLike, *, name: str | None = None) -> Uncertain:
     """One of finitely many numbers, vectors or matrices."""
-    return Uncertain({"points": numbers(values, "`points`")}, name)
+    return Uncertain({"points": _kept(values, "points")}, name)

@@ -7,6 +7,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from drco_ros.model.functions import CONSTANTS
 
@@ -57,6 +58,38 @@ def total(terms: Sequence[Text]) -> Text:
         return total([total(terms[start : start + _TERMS]) for start in range(0, len(terms), _TERMS)])
     first, *rest = (term.at(PRODUCT) for term in terms)
     return Text(first + "".join(f" - {term[1:]}" if term[0] == "-" else f" + {term}" for term in rest), SUM)
+
+
+def spelt(kind: str, detail: Any, operands: Sequence[Text]) -> Text:
+    """One node of a `Formula`, from the text of its operands."""
+    match kind:
+        case "number":
+            return number(detail)
+        case "name":
+            return Text(detail)
+        case "+":
+            return total([negated(term) if minus else term for term, minus in zip(operands, detail, strict=True)])
+        case "neg":
+            return negated(*operands)
+        case "T":
+            return Text(f"{operands[0].at(ATOM)}.T")
+        case "*" | "/" | "@":
+            return product(operands[0], " @ " if kind == "@" else kind, operands[1])
+        case "**":
+            return raised(*operands)
+        case "list":
+            return listing(operands)
+        case "index":
+            return Text(f"{operands[0].at(ATOM)}{listing(operands[1:])}")
+        case "slice":
+            ends = iter(operands)
+            return Text(":".join(str(next(ends)) if given else "" for given in detail).removesuffix(":"))
+        case "newaxis":
+            return Text("None")
+        case "call":
+            prefixes = [""] * (len(operands) - len(detail) + 1) + [f"{key}=" for key in detail[1:]]
+            return call(detail[0], *(f"{prefix}{each}" for prefix, each in zip(prefixes, operands, strict=True)))
+    return Text(f" {kind} ".join(map(str, operands)), SUM)  # a comparison
 
 
 class Names:

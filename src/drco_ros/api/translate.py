@@ -1,307 +1,404 @@
-"""Writes cvxpy expressions in the fleet file's language.
+"""Turns cvxpy expressions into formulas, node for node, so that what is shared stays shared.
 
-Each piece of text has the shape of the cvxpy expression that it stands for. Atoms are known by their
-class names, which differ less between cvxpy's releases than their modules do.
+Each formula has the shape of the cvxpy expression that it stands for. Atoms are known by their class names, which
+differ less between cvxpy's releases than their modules do.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from drco_ros.api import text
-from drco_ros.api.constants import numbers, varies
-from drco_ros.api.text import ATOM, Names, Text, call
+from drco_ros.api.constants import Known, is_fixed, numbers, numbers_or_sparse, operands, varies, walk
+from drco_ros.api.refusals import refusal, unsupported
 from drco_ros.api.uncertain import Uncertain
-from drco_ros.model import limits
-from drco_ros.model.arrays import Array, Indices, Shape
-from drco_ros.model.errors import InputError
+from drco_ros.api.writer import Operand, Writer
+from drco_ros.model import build
+from drco_ros.model.arrays import Indices, Shape
+from drco_ros.model.errors import InputError, quoted
+from drco_ros.model.expression import order
+from drco_ros.model.file.parser import read_expression
+from drco_ros.model.formula import Formula
+from drco_ros.model.sparse import Sparse
 
-_INLINE = 4  # longer arrays go to `data`
+_BROADCASTS = ("Promote", "broadcast_to")
 
 
-class Translator:
-    """Translates one agent's expressions, and collects the `data` and `uncertain` entries that they name."""
+class Translator(Writer):
+    """Translates one agent's expressions, and collects the `data` and `uncertain` entries that they name.
+
+    A plain parameter is an entry of `data`, so a formula holds its name and not its value.
+    """
 
     def __init__(self, variables: Mapping[int, str]) -> None:
-        self.data: dict[str, Array] = {}
-        self.uncertain: dict[str, Mapping[str, Any]] = {}
+        super().__init__(variables.values())
+        self.uncertain: dict[str, Uncertain] = {}
         self._variables = variables
-        self._names = Names(variables.values())
-        self._arrays: dict[tuple[Shape, bytes], str] = {}
-        self._varies: dict[int, tuple[Any, bool]] = {}
-        self._done: dict[int, Text] = {}
+        self._varies: Known = {}
+        self._fixed: Known = {}
+        self._visited: set[int] = set()
+        self._done: dict[int, Formula] = {}
+        self._leaves: dict[int, Formula] = {}  # by cvxpy's own number, which a copy of a leaf keeps
+        self._sums: dict[int, Any] = {}  # by the `id` of their last term
 
-    def constraint(self, constraint: Any) -> str:
-        kind, args = type(constraint).__name__, constraint.args
-        if kind in ("Inequality", "Equality"):
-            left, right = self.operands(args, constraint.shape)
-            return f"{left} {'<=' if kind == 'Inequality' else '=='} {right}"
-        if kind in _RELATIONS:
-            return f"{self(args[0])} {_RELATIONS[kind]} 0"
-        if kind == "SOC":
-            axis = [f"axis={constraint.axis}"] if args[1].ndim == 2 else []
-            return f"{call('norm', self(args[1]), *axis)} <= {self.flat(args[0])}"
-        raise InputError(f"cvxpy's `{kind}` constraint is not supported; use <=, >=, == or SOC")
+    def constraint(self, constraint: Any) -> Formula:
+        for kind in type(constraint).__mro__:
+            if kind.__name__ in _CONSTRAINTS:
+                return _CONSTRAINTS[kind.__name__](self, constraint)
+        raise unsupported(constraint)
 
-    def __call__(self, expr: Any) -> Text:
-        if not self.varies(expr):
-            wanted = expr.name() if isinstance(expr, cp.Parameter) else "c"
-            return self.constant(numbers(expr, "a constant"), wanted)
+    def __call__(self, expr: Any) -> Formula:
+        # Operands go first, so that no rule recurses far. Those that a rule may not need wait until one asks.
+        for part in walk([expr], self._visited):
+            self._visited.add(id(part))
+            if not is_fixed(part, self._fixed) and type(part).__name__ not in _BROADCASTS:
+                self._done[id(part)] = self._translated(part)
         if id(expr) not in self._done:
-            if expr.ndim > 2:
-                raise InputError(f"an expression has shape {expr.shape}; at most two dimensions are supported")
-            piece = self._done[id(expr)] = _rule(expr)(self, expr) if expr.args else self._leaf(expr)
-            if len(piece.text) > limits.EXPRESSION_CHARACTERS:
-                raise InputError(
-                    f"the expression is longer than the limit of {limits.EXPRESSION_CHARACTERS:,} characters when "
-                    "written out; use matrices in place of loops, or a variable for a part that is used many times"
-                )
+            self._done[id(expr)] = self._translated(expr)
         return self._done[id(expr)]
 
     def varies(self, expr: Any) -> bool:
         return varies(expr, self._varies)
 
-    def _leaf(self, leaf: Any) -> Text:
-        if not isinstance(leaf, Uncertain):
-            return Text(self._variables[leaf.id])
-        name = self._names.new(leaf.name())
-        self.uncertain[name] = leaf.region
-        return Text(name)
+    def _translated(self, expr: Any) -> Formula:
+        if not expr.size:
+            return self.constant(np.zeros(expr.shape))
+        if not is_fixed(expr, self._fixed):
+            try:
+                return self._by_rule(expr)
+            except InputError:
+                if self.varies(expr) or not expr.args:
+                    raise
+        return self.constant(numbers_or_sparse(expr, "a constant"))
 
-    def constant(self, values: Array, wanted: str = "c") -> Text:
-        if not np.isfinite(values).all():
-            raise InputError("a constant is infinite or not a number")
-        if values.ndim == 0:
-            return text.number(float(values))
-        if values.ndim == 1 and values.size <= _INLINE:
-            return text.listing(map(text.number, values.tolist()))
-        key = values.shape, values.tobytes()
-        if key not in self._arrays:
-            self._arrays[key] = self._names.new(wanted)
-            self.data[self._arrays[key]] = values
-        return Text(self._arrays[key])
+    def _by_rule(self, expr: Any) -> Formula:
+        if isinstance(expr, cp.Variable | cp.Parameter):
+            if expr.id not in self._leaves:
+                self._leaves[expr.id] = self._leaf(expr)
+            return self._leaves[expr.id]
+        if deep := next((part.shape for part in (expr, *operands(expr)) if part.ndim > 2), None):
+            raise InputError(
+                f"an expression has shape {deep}, and at most two dimensions are supported; "
+                "in place of `einsum` or `stack`, use @, `hstack` or `vstack`"
+            )
+        for kind in type(expr).__mro__:
+            if kind.__name__ in _RULES:
+                return _RULES[kind.__name__](self, expr)
+        raise unsupported(expr)
 
-    def operands(self, args: list[Any], shape: Shape) -> list[Text]:
+    def _leaf(self, leaf: Any) -> Formula:
+        if isinstance(leaf, cp.Variable):
+            return self.name(self._variables[leaf.id])
+        if isinstance(leaf, Uncertain):
+            name = self.names.new(leaf.name())
+            self.uncertain[name] = leaf
+            return self.name(name)
+        what = f"the parameter {quoted(leaf.name())}"
+        return self.entry(numbers_or_sparse(leaf, what), leaf.name(), what)
+
+    def operands(self, args: Sequence[Any], shape: Shape) -> list[Formula]:
         """Elementwise operands, without the broadcasts that NumPy's rules make by themselves."""
-        bare = [arg.args[0] if type(arg).__name__ in ("Promote", "broadcast_to") else arg for arg in args]
-        return list(map(self, bare if np.broadcast_shapes(*(arg.shape for arg in bare)) == shape else args))
+        bare = [arg.args[0] if type(arg).__name__ in _BROADCASTS else arg for arg in args]
+        return list(map(self, bare if np.broadcast_shapes(*{arg.shape for arg in bare}) == shape else args))
 
-    def flat(self, expr: Any) -> Text:
-        return self(expr) if expr.ndim == 1 else call("concatenate", self(expr))
+    def flat(self, expr: Any) -> Formula:
+        return self(expr) if expr.ndim == 1 else self.call("concatenate", self(expr))
 
-    def pick(self, vector: Text, index: Indices) -> Text:
-        return Text(f"{vector.at(ATOM)}[{self.constant(index.astype(float), 'index')}]")
-
-
-Rule = Callable[[Translator, Any], Text]
-
-
-def _rule(atom: Any) -> Rule:
-    for kind in type(atom).__mro__:
-        if kind.__name__ in _RULES:
-            return _RULES[kind.__name__]
-    raise _unsupported(atom)
-
-
-def _unsupported(atom: Any, how: str = "") -> InputError:
-    name = type(atom).__name__.removesuffix("Approx")
-    return InputError(f"cvxpy's `{_SPELLINGS.get(name, name)}` is not supported{how}")
+    def sum(self, atom: Any) -> Formula:
+        """cvxpy copies the terms of s into s + a. Finding s again keeps a running sum from growing as a square."""
+        terms = atom.args
+        for count in range(len(terms) - 1, 1, -1):
+            earlier = self._sums.get(id(terms[count - 1]))
+            if earlier is not None and list(map(id, earlier.args)) == list(map(id, terms[:count])):
+                terms = [earlier, *terms[count:]]
+                break
+        total = self.total(*self.operands(terms, atom.shape))
+        self._sums[id(atom.args[-1])] = atom
+        return total
 
 
-def _shaped(piece: Text, shape: Shape, wanted: Shape) -> Text:
-    if shape == wanted:
-        return piece
-    return call("reshape", piece, text.listing(wanted)) if wanted else call("sum", piece)
+Rule = Callable[[Translator, Any], Formula]
 
 
-def _elementwise(write: Callable[..., Text]) -> Rule:
-    return lambda translate, atom: write(*translate.operands(atom.args, atom.shape))
+def _operator(kind: str) -> Rule:
+    return lambda translate, atom: translate.make(kind, *translate.operands(atom.args, atom.shape))
 
 
 def _function(name: str) -> Rule:
-    return _elementwise(lambda *args: call(name, *args))
+    return lambda translate, atom: translate.call(name, *translate.operands(atom.args, atom.shape))
 
 
-def _matmul(translate: Translator, atom: Any) -> Text:
+def _macro(text: str) -> Rule:
+    """An elementwise function of one argument `a`, as the file's language spells it."""
+
+    def rule(translate: Translator, atom: Any) -> Formula:
+        made: dict[Formula, Formula] = {}
+        for part in order(read_expression(text)):
+            if part.kind == "name":
+                made[part] = translate(atom.args[0])
+            else:
+                made[part] = translate.make(part.kind, *(made[arg] for arg in part.args), detail=part.detail)
+        return made[part]
+
+    return rule
+
+
+def _matmul(translate: Translator, atom: Any) -> Formula:
     a, b = atom.args
     if a.ndim == 0 or b.ndim == 0:
-        return text.product(translate(a), "*", translate(b))
-    return _shaped(text.product(translate(a), " @ ", translate(b)), a.shape[:-1] + b.shape[1:], atom.shape)
+        return translate.make("*", translate(a), translate(b))
+    return translate.shaped(translate.make("@", translate(a), translate(b)), a.shape[:-1] + b.shape[1:], atom.shape)
 
 
-def _power(translate: Translator, atom: Any) -> Text:
-    base = translate(atom.args[0])
-    if len(atom.args) == 2:  # our own atom
-        return text.raised(base, translate(atom.args[1]))
-    return text.raised(base, translate(atom.p if isinstance(atom.p, cp.Expression) else cp.Constant(float(atom.p))))
+def _power(translate: Translator, atom: Any) -> Formula:
+    exponent = atom.args[1] if len(atom.args) == 2 else atom.p  # the first is our own atom
+    power = translate(exponent) if isinstance(exponent, cp.Expression) else translate.number(float(exponent))
+    if (power.kind, power.detail) == ("number", 0.5) and atom.args[0].shape == atom.shape:
+        return translate.call("sqrt", translate(atom.args[0]))
+    return translate.make("**", translate(atom.args[0]), power)
 
 
-def _rearranged(translate: Translator, atom: Any) -> Text:
+def _index(translate: Translator, atom: Any) -> Formula:
+    key = atom.get_data()[-1]
+    parts = key if isinstance(key, tuple) else (key,)
+    plain = all(isinstance(part, int | np.integer | slice) for part in parts)
+    if plain and np.broadcast_to(0, atom.args[0].shape)[key].shape == atom.shape:
+        return translate.subscript(translate(atom.args[0]), parts)
+    return _rearranged(translate, atom)
+
+
+def _transpose(translate: Translator, atom: Any) -> Formula:
+    if atom.ndim == 2 and [axis % 2 for axis in atom.axes or (1, 0)] == [1, 0]:
+        return translate.make("T", translate(atom.args[0]))
+    return translate(atom.args[0])
+
+
+def _rearranged(translate: Translator, atom: Any) -> Formula:
     """Any atom that only moves entries: cvxpy itself shows where each goes, when it is given their positions."""
     starts = np.cumsum([1, *(arg.size for arg in atom.args)])  # 0 stands for a zero that the atom fills in
+    for shape in (atom.shape, (int(starts[-1]) - 1,)):
+        _check_size(atom, shape)
     positions = [start + np.arange(arg.size).reshape(arg.shape) for start, arg in zip(starts, atom.args, strict=False)]
-    index = numbers(atom.numeric(positions), "an index").astype(np.intp).reshape(atom.shape)
-    if len(atom.args) == 1 and (piece := _plainly(translate(atom.args[0]), positions[0], index, atom)):
-        return piece
+    index: Indices = numbers(atom.numeric(positions), "an index").astype(np.intp).reshape(atom.shape)
+    first = translate(atom.args[0])
+    if len(atom.args) == 1 and np.array_equal(positions[0].ravel(), index.ravel()):
+        return translate.shaped(first, positions[0].shape, atom.shape)
+    if len(atom.args) == 1 and np.array_equal(positions[0].T.ravel(), index.ravel()):
+        return translate.shaped(translate.make("T", first), positions[0].T.shape, atom.shape)
+    parts = list(map(translate, atom.args))
     if not index.all():
-        return translate.pick(call("concatenate", 0, *map(translate, atom.args)), index)
-    joined = translate.flat(atom.args[0]) if len(atom.args) == 1 else call("concatenate", *map(translate, atom.args))
+        return translate.pick(translate.call("concatenate", 0, *parts), index)
+    joined = translate.flat(atom.args[0]) if len(parts) == 1 else translate.call("concatenate", *parts)
     if np.array_equal(index.ravel(), np.arange(1, starts[-1])):
-        return _shaped(joined, (index.size,), atom.shape)
+        return translate.shaped(joined, (index.size,), atom.shape)
     return translate.pick(joined, index - 1)
 
 
-def _plainly(piece: Text, positions: Indices, index: Indices, atom: Any) -> Text | None:
-    """A rearrangement as a person would write it, if it is a slice, a reshape or a transpose."""
-    if type(atom).__name__ == "index":
-        key = atom.get_data()[-1]
-        parts = key if isinstance(key, tuple) else (key,)
-        if all(isinstance(p, int | np.integer | slice) for p in parts) and np.array_equal(positions[key], index):
-            return Text(f"{piece.at(ATOM)}[{', '.join(map(_subscript, parts))}]")
-    if np.array_equal(positions.ravel(), index.ravel()):
-        return _shaped(piece, positions.shape, index.shape)
-    if np.array_equal(positions.T.ravel(), index.ravel()):
-        return _shaped(Text(f"{piece.at(ATOM)}.T"), positions.T.shape, index.shape)
-    return None
+def _check_size(atom: Any, shape: Shape) -> None:
+    try:
+        build.check_size(shape)
+    except InputError as error:
+        raise InputError(f"an expression of shape {atom.shape} {error.cause}") from None
 
 
-def _subscript(part: int | slice) -> str:
-    if not isinstance(part, slice):
-        return str(part)
-    return ":".join("" if end is None else str(end) for end in (part.start, part.stop, part.step)).removesuffix(":")
+def _kron(translate: Translator, atom: Any) -> Formula:
+    """Each entry is an entry of the first argument times one of the second."""
+    _check_size(atom, atom.shape)
+    a, b = (np.arange(arg.size).reshape(arg.shape) for arg in atom.args)
+    places = np.kron(a, np.ones_like(b)), np.kron(np.ones_like(a), b)
+    pairs = zip(atom.args, places, strict=True)
+    return translate.make("*", *(translate.pick(translate.flat(arg), at.reshape(atom.shape)) for arg, at in pairs))
 
 
-def _linear(translate: Translator, atom: Any) -> Text:
-    """Any atom that is linear in its one varying argument, as the matrix that cvxpy's own values show."""
-    moving, *more = [arg for arg in atom.args if translate.varies(arg)]
-    if more:
-        raise _unsupported(atom, " unless one argument is constant")
-    if atom.size * moving.size > limits.ARRAY_SIZE:
-        raise _unsupported(atom, f" at this size: its matrix passes the limit of {limits.ARRAY_SIZE:,} entries")
-    fixed = [None if arg is moving else numbers(arg, "a constant") for arg in atom.args]
-    units = (np.eye(1, moving.size, entry).reshape(moving.shape) for entry in range(moving.size))
-    columns = [np.ravel(atom.numeric([unit if value is None else value for value in fixed])) for unit in units]
-    matrix = translate.constant(np.column_stack(columns))
-    return _shaped(text.product(matrix, " @ ", translate.flat(moving)), (atom.size,), atom.shape)
+def _convolve(translate: Translator, atom: Any) -> Formula:
+    """Entry i + j sums kernel[i] * signal[j]."""
+    kernel, signal = sorted(atom.args, key=translate.varies)
+    build.check_products(kernel.size * signal.size)
+    i, j = np.indices((kernel.size, signal.size)).reshape(2, -1)
+    if translate.varies(kernel):
+        matrix = Sparse.of_entries((atom.size, len(i)), i + j, np.arange(len(i)), np.ones(len(i)))
+        vector = translate.make(
+            "*", translate.pick(translate.flat(kernel), i), translate.pick(translate.flat(signal), j)
+        )
+    else:
+        matrix = Sparse.of_entries((atom.size, signal.size), i + j, j, numbers(kernel, "a constant").ravel()[i])
+        vector = translate.flat(signal)
+    return translate.shaped(translate.make("@", translate.constant(matrix), vector), (atom.size,), atom.shape)
 
 
-def _trace(translate: Translator, atom: Any) -> Text:
+def _trace(translate: Translator, atom: Any) -> Formula:
     size = atom.args[0].shape[0]
-    return call("sum", translate.pick(translate.flat(atom.args[0]), np.arange(size) * (size + 1)))
+    return translate.call("sum", translate.pick(translate.flat(atom.args[0]), np.arange(size) * (size + 1)))
 
 
 def _axis(atom: Any) -> int | None:
     """The one axis of a matrix that the atom reduces, or None if it reduces everything."""
     axis = getattr(atom, "axis", None)
-    return None if axis is None or atom.size == 1 else int(np.ravel(axis)[0]) % 2
+    return None if axis is None or atom.size == 1 or atom.args[0].ndim < 2 else int(np.ravel(axis)[0]) % 2
 
 
-def _reduction(name: str, *options: object) -> Rule:
-    def rule(translate: Translator, atom: Any) -> Text:
-        axis = _axis(atom)
-        arg = atom.args[0]
-        if axis is not None:
-            return _shaped(call(name, translate(arg), *options, f"axis={axis}"), (atom.size,), atom.shape)
-        # With an order, the norm of a matrix would be its operator norm.
-        return _shaped(call(name, translate.flat(arg) if options else translate(arg), *options), (), atom.shape)
-
-    return rule
+def _reduced(translate: Translator, atom: Any, name: str, *options: Operand) -> Formula:
+    axis = _axis(atom)
+    # With an order, the norm of a matrix would be its operator norm.
+    argument = translate.flat(atom.args[0]) if axis is None and options else translate(atom.args[0])
+    result = translate.call(name, argument, *options, axis=axis)
+    return translate.shaped(result, () if axis is None else (atom.size,), atom.shape)
 
 
-def _line_by_line(name: str) -> Rule:
-    """A reduction that has no `axis` in the file's language."""
+def _reduction(name: str, *options: float) -> Rule:
+    return lambda translate, atom: _reduced(translate, atom, name, *options)
 
-    def rule(translate: Translator, atom: Any) -> Text:
-        axis = _axis(atom)
-        whole = translate(atom.args[0])
-        if axis is None:
-            return _shaped(call(name, whole), (), atom.shape)
-        lines = (f"{whole.at(ATOM)}[{':, ' if axis == 0 else ''}{line}]" for line in range(atom.size))
-        return _shaped(text.listing(call(name, line) for line in lines), (atom.size,), atom.shape)
+
+def _running(name: str) -> Rule:
+    def rule(translate: Translator, atom: Any) -> Formula:
+        (arg,) = atom.args
+        if arg.ndim == 2 and atom.axis is not None:
+            return translate.call(name, translate(arg), axis=atom.axis % 2)
+        return translate.shaped(translate.call(name, translate(arg)), (arg.size,), atom.shape)
 
     return rule
 
 
-def _pnorm(translate: Translator, atom: Any) -> Text:
-    order = float(getattr(atom, "original_p", atom.p))
-    if order < 1:
-        raise _unsupported(atom, f" with p = {order:g}, below 1")
-    return _reduction("norm", *([] if order == 2 else [text.number(order)]))(translate, atom)
+def _pnorm(translate: Translator, atom: Any) -> Formula:
+    p = float(getattr(atom, "original_p", atom.p))
+    if p == -1:  # this is how cvxpy writes harmonic_mean
+        return translate.make("/", _reduced(translate, atom, "harmonic_mean"), atom.args[0].size // atom.size)
+    if p < 1:
+        side = "maximise" if p > 0 else "minimise"
+        raise refusal(f"`pnorm` with p = {p:g}", f"{side} or bound `sum(power(x, {p:g}))`, which is its power")
+    return _reduced(translate, atom, "norm", *([] if p == 2 else [p]))
 
 
-def _geo_mean(translate: Translator, atom: Any) -> Text:
-    if len(set(atom.w)) > 1 or len(atom.w) * atom.size != atom.args[0].size:
-        raise _unsupported(atom, " with unequal weights; maximise the weighted sum of `log` instead")
-    return _line_by_line("geo_mean")(translate, atom)
+def _geo_mean(translate: Translator, atom: Any) -> Formula:
+    """The weights are the user's own, where cvxpy rounds them to fractions."""
+    (arg,) = atom.args
+    kept = getattr(atom, "_keep", np.ones(len(atom.p), bool))  # since 1.9 it hides the entries of weight 0
+    weights = np.zeros(len(kept))
+    weights[kept] = np.array(atom.p, dtype=float)
+    if weights.min() == weights.max():
+        return _reduced(translate, atom, "geo_mean")
+    if _axis(atom) is None:
+        weights = weights.reshape(arg.shape, order="F").ravel()
+    return _reduced(translate, atom, "geo_mean", translate.constant(weights))
 
 
-def _quad_over_lin(translate: Translator, atom: Any) -> Text:
-    divisor = atom.args[1]
-    if translate.varies(divisor) and _axis(atom) is None:
-        return _shaped(call("quad_over_lin", *map(translate, atom.args)), (), atom.shape)
-    squares = _reduction("sum_squares")(translate, atom)
-    below = _shaped(translate(divisor), divisor.shape, ())
-    return squares if below.text == "1" else text.product(squares, "/", below)
+def _prod(translate: Translator, atom: Any) -> Formula:
+    (arg,) = atom.args
+    if any(isinstance(part, cp.Variable) for part in walk([arg])):
+        raise unsupported(atom)
+    index = np.arange(arg.size).reshape(arg.shape)
+    lines = index.reshape(-1, 1) if (axis := _axis(atom)) is None else np.moveaxis(index, axis, 0)
+    factors = (translate.pick(translate.flat(arg), line) for line in lines)
+    return translate.shaped(functools.reduce(functools.partial(translate.make, "*"), factors), (atom.size,), atom.shape)
 
 
-def _quad_form(translate: Translator, atom: Any) -> Text:
-    vector, matrix = atom.args
-    square = _shaped(translate(matrix), matrix.shape, (vector.size, vector.size))
-    return _shaped(call("quad_form", translate(vector), square), (), atom.shape)
+def _quad_over_lin(translate: Translator, atom: Any) -> Formula:
+    above, divisor = atom.args
+    below = translate.shaped(translate(divisor), divisor.shape, ())
+    if not translate.varies(divisor):
+        squares = _reduced(translate, atom, "sum_squares")
+        return squares if below is translate.number(1) else translate.make("/", squares, below)
+    if (axis := _axis(atom)) is None:
+        return translate.shaped(translate.call("quad_over_lin", translate(above), below), (), atom.shape)
+    lines = (translate.subscript(translate(above), [k] if axis else [slice(None), k]) for k in range(atom.size))
+    each = translate.call("concatenate", *(translate.call("quad_over_lin", line, below) for line in lines))
+    return translate.shaped(each, (atom.size,), atom.shape)
 
 
-def _huber(translate: Translator, atom: Any) -> Text:
+def _with_matrix(name: str) -> Rule:
+    def rule(translate: Translator, atom: Any) -> Formula:
+        vector, matrix = atom.args
+        if name == "matrix_frac" and translate.varies(matrix):
+            raise unsupported(atom)
+        square = translate.shaped(translate(matrix), matrix.shape, 2 * (matrix.shape[:1] or (1,)))
+        return translate.shaped(translate.call(name, translate(vector), square), (), atom.shape)
+
+    return rule
+
+
+def _huber(translate: Translator, atom: Any) -> Formula:
     if len(atom.args) > 1:
-        raise _unsupported(atom, " with a scale")
-    return call("huber", translate(atom.args[0]), translate(atom.M))
+        raise refusal("`huber` with a scale", "for a constant scale t, write `t*huber(x/t, M)`")
+    return translate.call("huber", translate(atom.args[0]), translate(atom.M))
 
 
-def _rel_entr(x: Text, reference: Text) -> Text:
-    return text.total([text.negated(call("entr", x)), text.negated(text.product(x, "*", call("log", reference)))])
-
-
-def _entropic(write: Callable[[Text, Text], Text]) -> Rule:
-    def rule(translate: Translator, atom: Any) -> Text:
-        if atom.args[1].variables():
-            raise _unsupported(atom, " with a variable in its second argument")
-        return _elementwise(write)(translate, atom)
-
-    return rule
-
-
-_RELATIONS = {"NonNeg": ">=", "NonPos": "<=", "Zero": "=="}
-_SPELLINGS = {"Pnorm": "pnorm", "GeoMean": "geo_mean", "MatrixFrac": "matrix_frac", "Prod": "prod"}
-_MOVES = "index special_index transpose reshape Promote broadcast_to Hstack Vstack Concatenate diag_vec diag_mat"
+_MOVES = "special_index reshape Promote broadcast_to Hstack Vstack Concatenate diag_vec diag_mat upper_tri"
+_ELEMENTWISE = "abs exp log sin cos tan tanh entr logistic xexp rel_entr kl_div maximum minimum"
 _RULES: dict[str, Rule] = {
-    "AddExpression": _elementwise(lambda *terms: text.total(terms)),
-    "NegExpression": _elementwise(text.negated),
-    "multiply": _elementwise(lambda a, b: text.product(a, "*", b)),
-    "DivExpression": _elementwise(lambda a, b: text.product(a, "/", b)),
+    "AddExpression": Translator.sum,
+    "NegExpression": _operator("neg"),
+    "multiply": _operator("*"),
+    "DivExpression": _operator("/"),
     "MulExpression": _matmul,
     **dict.fromkeys(["Power", "power"], _power),
-    **dict.fromkeys([*_MOVES.split(), "upper_tri"], _rearranged),
-    **dict.fromkeys(["Wrap", "conj", "real"], _elementwise(lambda same: same)),
-    **dict.fromkeys(["cumsum", "conv", "convolve", "kron"], _linear),
+    "index": _index,
+    "transpose": _transpose,
+    **dict.fromkeys(_MOVES.split(), _rearranged),
+    **dict.fromkeys(["Wrap", "conj", "real"], _macro("a")),
+    "kron": _kron,
+    **dict.fromkeys(["conv", "convolve"], _convolve),
     **dict.fromkeys(["Trace", "trace"], _trace),
-    **{name: _function(name) for name in ("abs", "exp", "log", "sin", "cos", "tan", "tanh", "entr", "logistic")},
-    **{name: _function(name) for name in ("maximum", "minimum")},
-    "log1p": _elementwise(lambda a: call("log", text.total([Text("1"), a]))),
-    "rel_entr": _entropic(_rel_entr),
-    "kl_div": _entropic(lambda x, reference: text.total([_rel_entr(x, reference), text.negated(x), reference])),
+    **{name: _function(name) for name in _ELEMENTWISE.split()},
+    "imag": _macro("0*a"),
+    "log1p": _macro("log(1 + a)"),
+    "one_minus_pos": _macro("1 - a"),
+    "sinh": _macro("(exp(a) - exp(-a))/2"),
+    "asinh": _macro("log(a + sqrt(a**2 + 1))"),
+    "atanh": _macro("(log(1 + a) - log(1 - a))/2"),
     "huber": _huber,
+    **{name: _running(name) for name in ("cumsum", "cummax")},
+    **{name: _reduction(name) for name in ("max", "min", "log_sum_exp")},
     "Sum": _reduction("sum"),
-    "max": _reduction("max"),
-    "min": _reduction("min"),
-    "sum_largest": lambda translate, atom: _reduction("sum_largest", text.number(float(atom.k)))(translate, atom),
+    "Prod": _prod,
+    "sum_largest": lambda translate, atom: _reduced(translate, atom, "sum_largest", float(atom.k)),
+    "dotsort": lambda translate, atom: translate.call("dotsort", *map(translate, atom.args)),
     "norm1": _reduction("norm", 1),
-    "norm_inf": _reduction("norm", "inf"),
+    "norm_inf": _reduction("norm", np.inf),
     "Pnorm": _pnorm,
-    "log_sum_exp": _line_by_line("log_sum_exp"),
     **dict.fromkeys(["GeoMean", "geo_mean"], _geo_mean),
     "quad_over_lin": _quad_over_lin,
-    "QuadForm": _quad_form,
+    "QuadForm": _with_matrix("quad_form"),
+    "MatrixFrac": _with_matrix("matrix_frac"),
+}
+
+
+def _second_order(translate: Translator, cone: Any) -> Formula:
+    top, vectors = cone.args
+    norms = translate.call("norm", translate(vectors), axis=cone.axis if vectors.ndim == 2 else None)
+    return translate.make("<=", norms, translate.flat(top))
+
+
+def _exponential(translate: Translator, cone: Any) -> Formula:
+    """y * exp(x / y) <= z  is  x + y * log(y / z) <= 0."""
+    x, y, z = map(translate, cone.args)
+    return translate.make("<=", translate.total(x, translate.call("rel_entr", y, z)), 0)
+
+
+def _power_cone(translate: Translator, cone: Any) -> Formula:
+    """abs(z) <= x**alpha * y**(1 - alpha)"""
+    x, y, z = map(translate.flat, cone.args)
+    means = []
+    for k, alpha in enumerate(np.broadcast_to(numbers(cone.alpha, "`alpha`").ravel(), cone.args[0].size).tolist()):
+        pair = translate.make("list", translate.subscript(x, [k]), translate.subscript(y, [k]))
+        means.append(translate.call("geo_mean", pair, translate.make("list", alpha, 1 - alpha)))
+    return translate.make("<=", translate.call("abs", z), translate.call("concatenate", *means))
+
+
+def _with_zero(relation: str) -> Rule:
+    return lambda translate, constraint: translate.make(relation, translate(constraint.args[0]), 0)
+
+
+_CONSTRAINTS: dict[str, Rule] = {
+    "Inequality": _operator("<="),
+    "Equality": _operator("=="),
+    "NonNeg": _with_zero(">="),
+    "NonPos": _with_zero("<="),
+    "Zero": _with_zero("=="),
+    "SOC": _second_order,
+    "ExpCone": _exponential,
+    "PowCone3D": _power_cone,
 }

@@ -2,22 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
+from scipy import sparse
 
+from drco_ros.api.constants import Varying, is_fixed, numbers, varies
+from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.reader import read_set
+from drco_ros.model.fleet import SetSpec
+from drco_ros.model.sets import SETS
 
 
-class Uncertain(cp.Parameter):  # type: ignore[misc]
+class Uncertain(Varying):
     """A parameter that may take any value in `region`, a set written as in the fleet file.
 
-    Its `value` is free for the user's own checks: solving neither reads nor sets it.
+    The set's numbers may be cvxpy parameters, or expressions of them. Its own `value` is free for the user's own
+    checks: solving neither reads nor sets it.
     """
 
     def __init__(self, region: Mapping[str, Any], name: str | None = None) -> None:
-        self.region = region
-        spec = read_set(Value(Node.of(region), trail=(name,) if name else ()), {})
-        super().__init__(spec.build({}).shape, name or "y")
+        self._region = region
+        trail = (name,) if name else ()
+        spec = read_set(Value(Node.of(_filled(region, "the set", _present_or_ones)), trail=trail), {})
+        # A set with parameters is checked when it is used: until then they may have no values, or unfit ones.
+        super().__init__(_shape(spec) if has_parameters(region) else spec.build({}).shape, name or "y")
+
+    @property
+    def region(self) -> Mapping[str, Any]:
+        """With the values that its parameters hold now."""
+        filled: Mapping[str, Any] = _filled(self._region, "the set", numbers)
+        return filled
+
+    @region.setter
+    def region(self, region: Mapping[str, Any]) -> None:
+        self._region = region
+
+
+def has_parameters(given: Any) -> bool:
+    if isinstance(given, Mapping | list | tuple):
+        return any(map(has_parameters, given.values() if isinstance(given, Mapping) else given))
+    return isinstance(given, cp.Expression) and not is_fixed(given, {})
+
+
+def _filled(given: Any, what: str, value: Callable[[Any, str], Array]) -> Any:
+    if isinstance(given, Mapping):
+        return {key: _filled(item, f"`{key}`", value) for key, item in given.items()}
+    if isinstance(given, list | tuple):
+        return [_filled(item, what, value) for item in given]
+    return value(given, what) if isinstance(given, cp.Expression) or sparse.issparse(given) else given
+
+
+def _present_or_ones(given: Any, what: str) -> Array:
+    unset = has_parameters(given) and not varies(given, {}) and given.value is None
+    return np.ones(given.shape) if unset else numbers(given, what)
+
+
+def _shape(spec: SetSpec) -> Shape:
+    """The shape of y, from the shapes of the set's fields alone."""
+    fields = {key: SETS[spec.kind].FIELDS[key].holds for key in spec.fields}
+    if vectors := [spec.fields[key].shape for key, holds in fields.items() if holds == "vector"]:
+        return max(vectors, key=lambda shape: (np.prod(shape), len(shape)))
+    key = next(key for key, holds in fields.items() if holds in ("count", "rows"))
+    entry = spec.fields[key]
+    return (int(np.asarray(entry)),) if fields[key] == "count" else entry.shape[1:]

@@ -1,0 +1,63 @@
+"""What to say of the atoms and constraints of cvxpy that have no translation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from drco_ros.model.errors import InputError
+
+_CONES = "it needs a semidefinite cone"
+_LOGS = "take the variables' logarithms as the variables, and write it with `exp` and `log_sum_exp`"
+_QUASI = "it is only quasiconvex; fix its level, write that as a convex constraint, and search over the level"
+_WHOLE = "it needs whole numbers; solve once for each case, or relax them to a range"
+_DOMINANT = "diagonal dominance implies it, as `2*diag(X) >= sum(abs(X), axis=1)` with `X == X.T`"
+
+# By cvxpy's class: what users write to get it, and what to write instead.
+_ATOMS = {
+    "sigma_max": ("`norm(X, 2)` of a matrix, or `sigma_max`,", "`norm(X, 'fro')` bounds it from above"),
+    "normNuc": ("`norm(X, 'nuc')`, or `normNuc`,", "`sum(norm(X, axis=0))` bounds it from above"),
+    "lambda_max": (
+        "`lambda_max`",
+        f"{_CONES}; `v @ X @ v` with an uncertain v in the unit ball is max(it, 0) at worst",
+    ),
+    "lambda_min": (
+        "`lambda_min`",
+        f"{_CONES}; for `lambda_min(X) >= t`, write `v @ X @ v >= t*(v @ v)` with v in a ball",
+    ),
+    "lambda_sum_largest": ("`lambda_sum_largest`", f"{_CONES}; for a diagonal matrix, use `sum_largest`"),
+    "lambda_sum_smallest": ("`lambda_sum_smallest`", f"{_CONES}; for a diagonal matrix, use `sum_smallest`"),
+    "log_det": ("`log_det`", f"{_CONES}; for a diagonal or triangular matrix, use `sum(log(diag(X)))`"),
+    "tr_inv": ("`tr_inv`", f"{_CONES}; for a diagonal matrix, use `sum(inv_pos(diag(X)))`"),
+    "von_neumann_entr": ("`von_neumann_entr`", f"{_CONES}; for a diagonal matrix, use `sum(entr(diag(X)))`"),
+    "quantum_rel_entr": ("`quantum_rel_entr`, or `quantum_cond_entr`,", f"{_CONES}; on diagonals, use `rel_entr`"),
+    "MatrixFrac": ("`matrix_frac` with a matrix that varies", f"{_CONES}; for a diagonal one, sum `quad_over_lin`"),
+    "Prod": ("`prod` of variables", "maximise `geo_mean` or `sum(log(x))`, or minimise `inv_prod`"),
+    "cumprod": ("`cumprod`", "write `exp(cumsum(z))`, with z the logarithms"),
+    "gmatmul": ("`gmatmul`", _LOGS),
+    "pf_eigenvalue": ("`pf_eigenvalue`", _LOGS),
+    "eye_minus_inv": ("`eye_minus_inv`, or `resolvent`,", _LOGS),
+    "perspective": ("`perspective`", "write it out, as `quad_over_lin` for a square and `rel_entr` for a logarithm"),
+    "indicator": ("`indicator`", "pass its constraints as `constraints=`"),
+    "SuppFuncAtom": ("`suppfunc`", "write `y @ x` with an uncertain y in that set"),
+    "PartialProblem": ("`partial_optimize`", "give the agent that problem's terms, and its variables as `private=`"),
+    "normcdf": ("`normcdf`", "compare its argument with the quantile, or use `log_normcdf`"),
+    **{name: (f"`{name}`", _QUASI) for name in ("dist_ratio", "gen_lambda_max", "condition_number", "length", "sign")},
+    **{name: (f"`{name}`", _WHOLE) for name in ("ceil", "floor", "And", "Or", "Not", "Xor")},
+    "PSD": ("`>>`, `<<` or `PSD` constraint", f"{_CONES}; {_DOMINANT}"),
+    "FiniteSet": ("`FiniteSet` constraint", _WHOLE),
+    "PowConeND": ("`PowConeND` constraint", "write `abs(z) <= geo_mean(w, alpha)` for each cone"),
+    "RelEntrConeQuad": ("`RelEntrConeQuad` constraint", "write `rel_entr(x, y) <= z`"),
+    "OpRelEntrConeQuad": ("`OpRelEntrConeQuad` constraint", f"{_CONES}; on diagonals, use `rel_entr`"),
+}
+_OF_NEGATED = {"lambda_max": "lambda_min", "lambda_sum_largest": "lambda_sum_smallest"}  # cvxpy's -f(-X)
+
+
+def unsupported(atom: Any) -> InputError:
+    name = type(atom).__name__.removesuffix("Approx")
+    if name in _OF_NEGATED and type(atom.args[0]).__name__ == "NegExpression":
+        name = _OF_NEGATED[name]
+    return refusal(*_ATOMS.get(name, (f"`{name}`", "write it with the functions that docs/api.md lists")))
+
+
+def refusal(written: str, advice: str) -> InputError:
+    return InputError(f"cvxpy's {written} is not supported: {advice}")

@@ -1,0 +1,104 @@
+"""Makes the formulas of one agent, and keeps the data that they name."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from drco_ros.api.text import Names, Text, spelt
+from drco_ros.model.arrays import Array, Indices, Shape
+from drco_ros.model.errors import InputError
+from drco_ros.model.formula import Formula, Formulas
+from drco_ros.model.sparse import Sparse
+
+_INLINE = 4  # longer arrays go to `data`
+_QUOTED = 200  # characters of a formula's own text. Errors quote less, and in full a rollout's doubles at each step.
+_LARGE = 10_000  # entries of a dense matrix that is kept as a sparse one if
+_FEW = 0.1  # at most this part of them is not zero
+
+Operand = Formula | float
+
+
+class Writer:
+    def __init__(self, taken: Iterable[str]) -> None:
+        self.data: dict[str, Array | Sparse] = {}
+        self.names = Names(taken)
+        self._formulas = Formulas()
+        self._texts: dict[Formula, Text] = {}
+        self._arrays: dict[Hashable, Formula] = {}
+
+    def make(self, kind: str, *operands: Operand, detail: Hashable = None) -> Formula:
+        args = [each if isinstance(each, Formula) else self.number(each) for each in operands]
+        texts = [self._texts[arg] for arg in args]
+        text = spelt(kind, detail, [Text("...") if len(each.text) > _QUOTED else each for each in texts])
+        formula = self._formulas.make(kind, args, detail, text.text[: 3 * _QUOTED])
+        self._texts[formula] = text
+        return formula
+
+    def name(self, name: str) -> Formula:
+        return self.make("name", detail=name)
+
+    def number(self, value: float) -> Formula:
+        return self.make("neg", -value) if value < 0 else self.make("number", detail=float(value))
+
+    def call(self, function: str, *args: Operand, axis: int | None = None) -> Formula:
+        if axis is None:
+            return self.make("call", *args, detail=(function,))
+        return self.make("call", *args, axis, detail=(function, "axis"))
+
+    def total(self, *terms: Formula) -> Formula:
+        subtracted = tuple(number > 0 and term.kind == "neg" for number, term in enumerate(terms))
+        bare = [term.args[0] if minus else term for term, minus in zip(terms, subtracted, strict=True)]
+        return self.make("+", *bare, detail=subtracted) if len(terms) > 1 else terms[0]
+
+    def shaped(self, piece: Formula, shape: Shape, wanted: Shape) -> Formula:
+        if shape == wanted:
+            return piece
+        return self.call("reshape", piece, self.make("list", *wanted)) if wanted else self.call("sum", piece)
+
+    def pick(self, vector: Formula, index: Indices) -> Formula:
+        return self.make("index", vector, self.constant(index.astype(float), "index"))
+
+    def subscript(self, base: Formula, key: Sequence[int | slice]) -> Formula:
+        def part(given: int | slice) -> Operand:
+            if not isinstance(given, slice):
+                return int(given)
+            ends = (given.start, given.stop, given.step)
+            present = tuple(end is not None for end in ends)
+            return self.make("slice", *(end for end in ends if end is not None), detail=present)
+
+        return self.make("index", base, *map(part, key))
+
+    def constant(self, values: Array | Sparse, wanted: str = "c") -> Formula:
+        """Equal arrays share one entry of `data`."""
+        if 0 in values.shape:
+            return self.shaped(self.make("list"), (0,), values.shape)
+        if isinstance(values, Sparse):
+            key = (values.shape, values.rows.tobytes(), values.columns.tobytes(), values.values.tobytes())
+        elif values.ndim <= 1 and values.size <= _INLINE:
+            _check(values, "a constant")
+            return self.make("list", *values.tolist()) if values.ndim else self.number(float(values))
+        elif values.ndim == 2 and _is_mostly_zeros(values):
+            return self.constant(Sparse.of_dense(values), wanted)
+        else:
+            key = (values.shape, values.tobytes(), b"", b"")
+        if key not in self._arrays:
+            self._arrays[key] = self.entry(values, wanted, "a constant")
+        return self._arrays[key]
+
+    def entry(self, values: Array | Sparse, wanted: str, what: str) -> Formula:
+        """A new entry of `data`."""
+        _check(values, what)
+        name = self.names.new(wanted)
+        self.data[name] = values
+        return self.name(name)
+
+
+def _is_mostly_zeros(matrix: Array) -> bool:
+    return bool(matrix.size >= _LARGE and np.count_nonzero(matrix) <= _FEW * matrix.size and np.isfinite(matrix).all())
+
+
+def _check(values: Array | Sparse, what: str) -> None:
+    if np.isnan(values.values if isinstance(values, Sparse) else values).any():
+        raise InputError(f"{what} holds NaN; replace the missing values, or write `inf` for no limit")
