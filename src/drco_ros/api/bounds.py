@@ -45,7 +45,7 @@ class StatedBounds:
 
     def of(self, variable: cp.Variable) -> tuple[Array, Array]:
         """The declared bounds, in the variable's shape. Constraints supply those that are missing."""
-        declared = _declared(variable)
+        declared = declared_bounds(variable)
         lower, upper = np.where(np.isfinite(declared), declared, self._stated.get(variable.id, declared))
         for side, bound in (("lower", lower), ("upper", upper)):
             if not np.isfinite(bound).all():
@@ -81,7 +81,7 @@ def _unbounded(variable: cp.Variable) -> Array:
     return np.repeat([[-np.inf], [np.inf]], variable.size, axis=1)
 
 
-def _declared(variable: cp.Variable) -> Array:
+def declared_bounds(variable: cp.Variable) -> Array:
     name = quoted(variable.name())
     bounds = _unbounded(variable)
     for side, given in enumerate(variable.bounds or ()):

@@ -11,17 +11,18 @@ import cvxpy as cp
 import numpy as np
 
 from drco_ros.api.agent import Agent, listed
-from drco_ros.api.bounds import StatedBounds
+from drco_ros.api.bounds import declared_bounds
 from drco_ros.api.printer import printed
 from drco_ros.api.text import Names
 from drco_ros.api.translate import Translator
 from drco_ros.api.variables import fleet_variables
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
-from drco_ros.model.file.document import Node
+from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.read_settings import SETTINGS
-from drco_ros.model.file.reader import read_fleet
+from drco_ros.model.file.reader import read_as_written
 from drco_ros.model.fleet import FORMAT, Fleet, Robot, Source
+from drco_ros.model.implied.fleet import complete
 from drco_ros.model.problem import Variable
 
 if TYPE_CHECKING:
@@ -47,9 +48,9 @@ class Model:
 
     def fleet(self, settings: Mapping[str, Any]) -> Fleet:
         """The file's reader checks all but the expressions and their data, which never become text."""
-        fleet = read_fleet(Node.of(self._outline(settings)))
+        fleet = read_as_written(Value(Node.of(self._outline(settings))))
         robots = tuple(self._parts[r.name].fill(r) if r.name in self._parts else r for r in fleet.robots)
-        return replace(fleet, robots=robots)
+        return complete(replace(fleet, robots=robots))
 
     def document(self, settings: Mapping[str, Any]) -> Node:
         """The fleet file."""
@@ -98,15 +99,8 @@ class Model:
 
     def _declarations(self, owner: str | None) -> dict[str, Any]:
         """The `variables` section of one agent, or of the fleet."""
-        variables = [variable for variable in self._variables if variable.owner == owner]
-        # Bounds are common knowledge, so a robot that sees only its own constraints cannot take them from there.
-        alone = owner is None and len(self._agents) < len(self._roster)
-        bounds = StatedBounds()
-        for agent in [] if alone or not variables else self._agents:
-            with _translating(agent.name):
-                for constraint in agent.constraints if owner in (None, agent.name) else ():
-                    bounds.learn(constraint)
-        return {variable.name: _declaration(*bounds.of(variable.objects[0])) for variable in variables}
+        own = {variable.name: variable.objects[0] for variable in self._variables if variable.owner == owner}
+        return {name: _declaration(*declared_bounds(each).reshape(2, *each.shape)) for name, each in own.items()}
 
 
 class _Part:

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from drco_ros.api.agent import Agent
-from drco_ros.api.bounds import _declared as declared_bounds
+from drco_ros.api.bounds import declared_bounds
 from drco_ros.api.text import Names
 from drco_ros.model.errors import InputError, Place, located, quoted
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from drco_ros.model.expression import Expr, order
+from drco_ros.model.quadratics.products import eigenvalue_range
 
 _SQUARES = "write a sum of squares with `sum_squares`, or a quadratic form with `quad_form`"
 
@@ -13,10 +14,10 @@ def instead(piece: Expr) -> str:
     kind = _kind(piece)
     if kind == "log" and "exp" in inner:
         return "write the log of a sum of exponentials with `log_sum_exp`, and log(1 + exp(a)) as `logistic(a)`"
-    if kind == "root" and inner & {"square", "sum_squares", "quad_form"}:
+    if kind == "root" and inner & {"square", "sum_squares"}:
         return "write the root of a sum of squares with `norm`"
     if kind in ("mul", "matmul", "div") and all(arg.variables for arg in piece.args):
-        return _product(inner)
+        return _indefinite(piece) or _product(inner)
     if kind in ("sin", "cos", "tan", "tanh"):
         return f"`{kind}` may hold only data and uncertain parameters, so linearise it about a working point"
     if kind == "power":
@@ -24,6 +25,16 @@ def instead(piece: Expr) -> str:
     if kind in ("square", "abs", "norm", "sum_squares"):
         return "if only the excess over 0 should count, put `maximum(..., 0)` around its argument"
     return "give the inner part a variable of its own, and bound that by a constraint"
+
+
+def _indefinite(piece: Expr) -> str | None:
+    least, largest = eigenvalue_range(piece) or (0.0, 0.0)
+    if not least < 0 < largest:
+        return None
+    return (
+        f"its matrix has eigenvalues from {least:.3g} to {largest:.3g}, which is not semidefinite up to rounding; "
+        "give it with more digits, or write `sum_squares(F @ x)` with a factor F"
+    )
 
 
 def _product(inner: set[str]) -> str:

@@ -46,6 +46,11 @@ def load(path: str | Path, **overrides: Any) -> Fleet:
 
 def read_fleet(document: Node, file: str = "") -> Fleet:
     root = Value(with_tables(document, file), file)
+    return _completed(read_as_written(root), root.entries()["variables"], root.entries()["agents"].entries())
+
+
+def read_as_written(root: Value) -> Fleet:
+    """The fleet, with the bounds that it leaves out still infinite."""
     if (version := root.entries().get("format")) and version.number() != FORMAT:
         raise version.error(f"this release reads format {FORMAT}, not {version.text()}")
     top = root.fields(["format", "variables", "agents"], ["name", "data", "network", "algorithm", "runs", "reference"])
@@ -62,13 +67,13 @@ def read_fleet(document: Node, file: str = "") -> Fleet:
         network=read_network(top.get("network", _ABSENT), entries),
         algorithm=read_algorithm(top.get("algorithm", _ABSENT)),
         runs=read_runs(top.get("runs", _ABSENT)),
-        place=Value(Node(None), file).place,
+        place=Value(Node(None), root.file).place,
     )
     poses = {v.name for robot in fleet.robots for v in variables + robot.variables if v.shape in ((2,), (3,))}
     if fleet.runs.goal is not None and fleet.runs.goal not in poses:
         hint = suggestion(fleet.runs.goal, sorted(poses))
         raise top["runs"].entries()["goal"].error(f"must name a variable of size 2 or 3{hint}")
-    return _completed(fleet, top["variables"], entries)
+    return fleet
 
 
 def _completed(fleet: Fleet, shared: Value, agents: Mapping[str, Value]) -> Fleet:
