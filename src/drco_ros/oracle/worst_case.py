@@ -14,7 +14,9 @@ from drco_ros.model.expression import Expr
 from drco_ros.model.graph import degree, in_uncertain
 from drco_ros.model.problem import Term
 from drco_ros.oracle.branch import Cutoffs
+from drco_ros.oracle.exact import is_at_most
 from drco_ros.oracle.function import Section, Values
+from drco_ros.oracle.intervals import between
 from drco_ros.oracle.plan import Sets, Summand, plan
 from drco_ros.oracle.rows import rows
 from drco_ros.oracle.search import PEAKS, Maxima
@@ -84,12 +86,19 @@ class Oracle:
             sections, found = self._search(point, hints)
             if not all(np.isfinite(point[name]).all() for name in self.expr.variables):
                 bound = math.inf
+            elif sum(each.best for each in found) == cutoffs.ceiling and self._holds_exactly(point, cutoffs.ceiling):
+                bound = cutoffs.ceiling
             elif len(found) == 1:
                 maximum = self._summands[0].method.bound(sections[0], found[0], cutoffs)
                 bound, found = maximum.bound, [maximum.found]
             else:
                 bound = self._bound_sum(sections, found, cutoffs)
             return Proof(math.inf if math.isnan(bound) else bound, self._peaks(found))
+
+    def _holds_exactly(self, point: Values, target: float) -> bool:
+        leaves = {name: between(*[np.ravel(point[name])] * 2) for name in self.expr.variables}
+        leaves |= {name: between(each.lower, each.upper) for name, each in self.sets.items()}
+        return math.isfinite(target) and is_at_most(self.expr, leaves, target)
 
     def _bound_sum(self, sections: list[Section], found: list[Maxima], cutoffs: Cutoffs) -> float:
         """Share the room above the best value among the summands; again if better peaks take some of it."""
