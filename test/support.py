@@ -13,7 +13,7 @@ CASE6 = ROOT / "config" / "case6.yaml"
 
 
 def problem_files(kind):
-    """Parameters for every file of `published`, `hard` or `refused`."""
+    """Parameters for every file of `published`, `hard`, `ordinary` or `refused`."""
     paths = sorted((PROBLEMS / kind).glob("*.yaml"))
     assert paths, f"there are no problems in {PROBLEMS / kind}"
     return [pytest.param(path, id=path.stem) for path in paths]

@@ -38,6 +38,7 @@ _MOVED = {
     "oracle.graph": "model.graph",
     "ros.rehearsal": "runtime.rehearsal",
     "ros.screening": "protocol.screening",
+    "solver.templates": "_released_template",
 }
 
 # For an old module: each name that it had, and its new name. That has a path if it is in another module now.

@@ -74,7 +74,8 @@ def test_a_bag_cut_short_gives_the_iterations_that_it_has(storage, compression, 
     bag = write(tmp_path / "bag", case.messages, storage, compression)
     (bag / "metadata.yaml").unlink()
     raw = data_file(bag).read_bytes()
-    data_file(bag).write_bytes(raw[: len(raw) * 6 // 10])
+    tenths = 4 if compression == "STORAGE" else 6  # beside compressed chunks, the indexes are much of the file
+    data_file(bag).write_bytes(raw[: len(raw) * tenths // 10])
     found = replayed(bag, status=1)
     assert (found["status"], found["audit"]["verdict"]) == ("unfinished", "incomplete")
     assert 2 <= found["iterations"] < 8

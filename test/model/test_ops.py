@@ -136,7 +136,7 @@ def check_cones(node):
         if holds.any() and in_variables(of_x):
             chosen = make("sum", gather(of_x, holds.nonzero()[0]), size=1)
             block = cost_block(layout, make("mul", constant([sign]), chosen))
-            box = VariableBox(SIZE, point - layout.origin, point - layout.origin)
+            box = VariableBox(SIZE, point, point)
             least = FiniteProblem(box, [(block, SIZE, 0)]).solve(lambda _: 1e-8).value
             assert least == pytest.approx(sign * values(node, point[:, None])[holds].sum(), rel=1e-6, abs=1e-6)
 

@@ -26,7 +26,8 @@ def test_every_released_export_flag_setting_topic_and_argument_is_still_there():
             assert now[group][: len(positional)] == positional, group
 
 
-def test_released_messages_gain_no_field_and_old_robots_see_the_same_fleet():
+def test_released_messages_gain_no_field_and_only_the_protocol_changes_the_fingerprint(monkeypatch):
+    monkeypatch.setattr("drco_ros.protocol.profiles.PROTOCOL", 1)
     now = surface.fixed()
     assert {name: now[name] for name in RELEASED["fixed"]} == RELEASED["fixed"]
 

@@ -41,6 +41,17 @@ def test_a_hard_problem(path):
         assert_feasible(path, result.x)
 
 
+@pytest.mark.parametrize("inner", ["exchange", "admm"])
+@pytest.mark.parametrize("path", problem_files("ordinary"))
+def test_an_ordinary_problem(path, inner):
+    result, optimum = simulate(load(path, inner=inner)), float(reference(path)["objective"])
+    assert result.status == "solved", result.reason
+    printed = 1e-8 * max(1, abs(optimum))  # the references have eight digits or more
+    assert result.lower - printed <= optimum <= result.upper + printed
+    assert result.gap <= result.tolerance
+    assert_feasible(path, result.x)
+
+
 @pytest.mark.parametrize("shift", [0, 5e6])
 @pytest.mark.parametrize("scale", [1e-3, 1, 1e4])
 @pytest.mark.parametrize("wide", [False, True])

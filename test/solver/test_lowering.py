@@ -114,7 +114,18 @@ def test_a_block_survives_the_wire_and_a_damaged_one_is_refused():
     fleet = fleet_of({"a": {"data": DATA, "objective": "norm(A@x - b) + sum(exp(x))"}}, POSITIVE)
     numbers = compile_problem(fleet, "a").cost.encode()
     assert np.array_equal(Block.decode(numbers, 3).encode(), numbers)
-    for position, value in [(0, 1e9), (1, -1), (3, 1e9), (4, 0), (5, 1e6), (5, -1), (-2, 77), (-3, 9)]:
+    last = len(numbers) - 1 - 2 * int(numbers[3])  # of the cones' table, which the helpers' ranges follow
+    for position, value in [
+        (0, 1e9),
+        (1, -1),
+        (3, 1e9),
+        (4, 0),
+        (5, 1e6),
+        (5, -1),
+        (last - 1, 77),
+        (last - 2, 9),
+        (last + 1, 1e99),
+    ]:
         damaged = numbers.copy()
         damaged[position] = value
         with pytest.raises(ValueError, match="block"):

@@ -128,10 +128,13 @@ class Job:
         except PeerError as error:
             self.outcome = Outcome(Status.MISMATCH, str(error))
         except InputError as error:
-            self.outcome = error if owner.steps is None else Outcome(Status.SOLVER_FAILED, str(error))
+            self.outcome = (
+                error if owner.steps is None else Outcome(Status.SOLVER_FAILED, f"{owner.context.me}: {error}")
+            )
         except Exception as error:  # the robot must go on relaying, and serve the next run
             logging.getLogger("drco").exception("run %d failed", owner.number)
-            self.outcome = Outcome(Status.SOLVER_FAILED, f"{type(error).__name__}: {error}")
+            reason = f"a bug in drco_ros stopped {owner.context.me}, and the problem is not to blame"
+            self.outcome = Outcome(Status.SOLVER_FAILED, f"{reason}: {type(error).__name__}: {error}")
 
 
 def _sendable(wait: Record | Termination) -> Record | Termination:
@@ -139,5 +142,5 @@ def _sendable(wait: Record | Termination) -> Record | Termination:
         if len(wait.payload) > pieces.PIECES * pieces.NUMBERS:
             raise InputError(f"a record needs more than the limit of {pieces.PIECES * pieces.NUMBERS:,} numbers")
         if math.isnan(wait.cost) or not np.isfinite(wait.payload).all():
-            raise InputError("the problem's numbers overflow; rescale it")
+            raise InputError("a cost or a constraint has a coefficient past 1e308, which double precision cannot hold")
     return wait

@@ -32,8 +32,14 @@ class DeadEnds:
         undecided = ", ".join(record.author for record in records if record.verdict == Verdict.UNPROVEN)
         if undecided and not iterates.exhausted and all(record.verdict != Verdict.VIOLATED for record in records):
             self._unproven += 1
-            if self._unproven >= _PATIENCE or not any(record.surfaces for record in records):
+            if self._unproven >= _PATIENCE:
                 return Outcome(Status.UNPROVEN, f"{undecided} could not finish a proof within `proof_budget`")
+        unsatisfied = ", ".join(record.author for record in records if record.verdict == Verdict.VIOLATED)
+        if stuck and unsatisfied:
+            reason = (
+                f"the solver's points keep missing a constraint of {unsatisfied}, or a domain, by its own inaccuracy"
+            )
+            return Outcome(Status.SOLVER_FAILED, reason)
         if stuck:
             return Outcome(Status.SOLVER_FAILED, "the inner solver cannot reach the accuracy that the tolerance needs")
         return None

@@ -112,13 +112,20 @@ class Judge:
             verdict = self._prove(high, bounds, request) if request.prove else Verdict.UNJUDGED
 
         judgement = Judgement(verdict, lower_cost=low.cost)
-        if verdict == Verdict.PROVEN and math.isfinite(cost := bounds.get("objective", high.cost)):
+        if verdict == Verdict.PROVEN and math.isfinite(cost := self._proven_cost(high, bounds, request)):
             methods = local.methods() if request.with_cost else {}
             proofs = tuple(Certificate(term, method, bounds[term]) for term, method in methods.items())
             judgement = replace(judgement, cost=cost, proofs=proofs)
         elif verdict == Verdict.PROVEN:  # the cost is not defined there
             judgement = replace(judgement, verdict=Verdict.VIOLATED)
         return self._violations([(high, UPPER_ONLY), (low, LOWER_ONLY)], schedule, judgement)
+
+    def _proven_cost(self, searched: _Searched, bounds: Mapping[str, float], request: ProofRequest) -> float:
+        if "objective" in bounds:
+            return bounds["objective"]
+        if not request.with_cost or not self._local.cost_expr.variables or not math.isfinite(searched.cost):
+            return searched.cost
+        return self._local.certain_cost_bound(searched.point)
 
     def _at(self, iterate: Array, request: ProofRequest) -> _Searched:
         point = self._local.layout.split(iterate)

@@ -14,6 +14,7 @@ from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.expression import Expr
 from drco_ros.model.problem import Layout, Problem, Term, Variable
 from drco_ros.oracle import Oracle, Values, check_problem, oracles
+from drco_ros.oracle.intervals import Ranges, between
 from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.counterpart import counterpart
@@ -62,10 +63,10 @@ class LocalProblem:
         self.problem: Problem = problem
         self.cold_starts: dict[tuple[type, int], list[Surface]] = {}  # by schedule and number of robots
         self.uncertain_cost = bool(problem.objective.expr.uncertain)
-        free = [Variable(WORST_COST, (), np.array([-np.inf]), np.array([np.inf]))] if self.uncertain_cost else []
+        free = [_worst_cost(problem)] if self.uncertain_cost else []
         self.layout = layout = Layout([*problem.shared, *problem.private, *free])
         shared = sum(variable.size for variable in problem.shared)
-        self.box = VariableBox(shared, layout.lower - layout.origin, layout.upper - layout.origin)
+        self.box = VariableBox(shared, layout.lower, layout.upper)
         self.cost_expr = Expr("variable", (), (), WORST_COST) if free else problem.objective.expr
         self.cost = cost_block(layout, self.cost_expr)
         self.certain_terms: list[Term] = [term for term in problem.constraints if not term.expr.uncertain]
@@ -88,13 +89,19 @@ class LocalProblem:
         return Row(term, oracle, expr, SurfaceMaker(self.layout, expr, kind), block)
 
     def absolute(self, vector: Array) -> Array:
-        """A solver's point in the user's coordinates, exactly within the bounds."""
-        return np.clip(vector + self.layout.origin, self.layout.lower, self.layout.upper)
+        """A solver's point, exactly within the bounds."""
+        return np.clip(vector, self.layout.lower, self.layout.upper)
 
     def finite_cost(self, point: Values) -> float:
         """The cost as the finite problems see it: exact unless the objective is uncertain."""
         cost = float(evaluate(self.cost_expr, as_batch(point))[0, 0])
         return math.inf if math.isnan(cost) else cost
+
+    def certain_cost_bound(self, point: Values) -> float:
+        """No less than the exact value of an objective that has no uncertainty, however its terms cancel."""
+        with np.errstate(all="ignore"):
+            leaves = {name: between(values, values) for name, values in point.items()}
+            return float(Ranges(leaves).of(self.cost_expr)[1, 0])
 
     def certain_excess(self, term: Term, point: Values) -> float:
         """A certain constraint's violation, scaled as `CERTAIN_TOLERANCE` is."""
@@ -111,6 +118,15 @@ class LocalProblem:
         terms = [*([self.problem.objective] if self.uncertain_cost else []), *self.problem.constraints]
         certain = {f"evaluation, to {CERTAIN_TOLERANCE:g}": None}
         return {label(term): " + ".join(found.get(label(term), certain)) for term in terms}
+
+
+def _worst_cost(problem: Problem) -> Variable:
+    """Its bounds hold every value of the objective, with so much room that they never bind. They may be infinite."""
+    boxes = {each.name: between(each.lower, each.upper) for each in (*problem.shared, *problem.private)}
+    boxes |= {name: between(each.lower, each.upper) for name, each in problem.sets.items()}
+    with np.errstate(all="ignore"):
+        least, most = Ranges(boxes).of(problem.objective.expr)
+        return Variable(WORST_COST, (), least - np.abs(least) - 1, most + np.abs(most) + 1)
 
 
 def label(term: Term) -> str:

@@ -110,7 +110,9 @@ class Adaptive(Schedule):
         added = any(record.surfaces for record in records)
         unrefuted = all(record.verdict in (Verdict.PROVEN, Verdict.UNJUDGED) for record in records)
         too_costly = unrefuted and not added and not last.cautious  # so only the restriction keeps the gap open
+        drowned = not (unrefuted or added or iterates.exhausted)  # no y refutes the point, and yet it is not proven
         self.restrictions = Restrictions(
+            least=iterates.restriction * (4 if last.least else 1.5) if drowned else last.least,
             share=last.share / 4 if too_costly else last.share,
             cautious=0.0 if has_point else max(record.violation for record in records) / 4,
         )

@@ -32,6 +32,8 @@ class Solve(OwnRun):
         outcome = yield from algorithm_1(self, Question(frozenset(members), with_cost=True), inner, schedule)
         if inner.limit:
             outcome = Outcome(Status.ITERATION_LIMIT, inner.limit)
+        if outcome.status == Status.SOLVER_FAILED and inner.trouble:
+            outcome = replace(outcome, reason=f"{outcome.reason}: at {self.context.me}, {inner.trouble}")
         if outcome.status == Status.INFEASIBLE:
             return replace(outcome, conflict=(yield from minimal_conflict(self, inner)))
         if self.best.point is not None:

@@ -41,7 +41,7 @@ class Layout:
             self.size += variable.size
         self.lower = np.concatenate([np.zeros(0), *(variable.lower for variable in self.variables)])
         self.upper = np.concatenate([np.zeros(0), *(variable.upper for variable in self.variables)])
-        # Solvers work relative to this point, so that map coordinates such as 5e6 cost no accuracy.
+        # Where solvers start: the point of the bounds that is nearest to 0.
         self.origin: Array = np.clip(0.0, self.lower, self.upper)
 
     def split(self, vector: Array) -> dict[str, Array]:

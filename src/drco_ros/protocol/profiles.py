@@ -14,7 +14,7 @@ from drco_ros.model.fleet import Fleet
 from drco_ros.protocol.messages import Profile
 from drco_ros.protocol.payload import digest
 
-PROTOCOL = 1
+PROTOCOL = 2
 LIFETIME = 5.0  # seconds for which a difference is believed without fresh news of it
 _RENEWAL = 0.5
 _TEXT = 200_000

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices
+
+_LARGEST = sys.float_info.max
 
 
 class Cone(IntEnum):
@@ -16,18 +19,20 @@ class Cone(IntEnum):
     ZERO = 0
     NONNEGATIVE = 1
     MARGIN = 2  # nonnegative, and at least the restriction in an upper problem
-    SECOND_ORDER = 3
-    EXPONENTIAL = 4
-    POWER = 5
+    SECOND_ORDER = 3  # (t, w) with norm(w) <= t
+    EXPONENTIAL = 4  # (x, y, z) with y * exp(x / y) <= z and y >= 0
+    POWER = 5  # (p, q, w) with abs(w) <= p**a * q**(1 - a)
     COST = 6  # the row's value is a cost
     SQUARES = 7  # the row's square is a cost
+    ROTATED = 8  # (p, q, w) with sum_squares(w) <= p * q and p, q >= 0
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Block:
     """Rows `matrix @ v + constant`, cut into cones.
 
-    v is the robot's variables, less their origin, and then `extra` columns that only this block has.
+    v is the robot's variables, and then `extra` helper columns that only this block has. While the variables are
+    within their bounds, each helper can take its best value within its range.
     A MARGIN row is divided by its largest weight, so restrictions mean the same in any units.
     """
 
@@ -38,10 +43,16 @@ class Block:
     cones: Array  # for each: its kind, its number of rows, and a power cone's exponent
     extra: int
     unit: float = 1.0  # what the first MARGIN row was divided by
+    ranges: Array | None = None  # the helpers' lower ends above their upper ends; without it, they have none
+
+    @property
+    def helper_ranges(self) -> Array:
+        return whole_line(self.extra) if self.ranges is None else self.ranges
 
     def encode(self) -> Array:
         sizes = (len(self.weights), len(self.constant), len(self.cones), self.extra, self.unit)
-        return np.concatenate((sizes, self.rows, self.columns, self.weights, self.constant, self.cones.ravel()))
+        matrix = (self.rows, self.columns, self.weights, self.constant)
+        return np.concatenate((sizes, *matrix, self.cones.ravel(), encode_ends(self.helper_ranges.ravel())))
 
     @staticmethod
     def decode(numbers: Array, variables: int) -> Block:
@@ -49,21 +60,39 @@ class Block:
         *counts, unit = numbers[:5].tolist()
         entries, height, cones, extra = map(int, counts)
         end = 5 + 3 * entries + height
-        if min(counts) < 0 or len(numbers) != end + 3 * cones or extra > entries or not unit > 0:
+        if min(counts) < 0 or len(numbers) != end + 3 * cones + 2 * extra or extra > entries or not unit > 0:
             raise ValueError("a block's sizes do not add up")
         indices = numbers[5 : 5 + 2 * entries].reshape(2, entries)
         if entries:
             last_row, last_column = indices.max(1).tolist()
             if indices.min() < 0 or last_row >= height or last_column >= variables + extra:
                 raise ValueError("a block has an entry outside its matrix")
-        table = numbers[end:].reshape(cones, 3)
+        table = numbers[end : end + 3 * cones].reshape(cones, 3)
         listed = table.tolist()
         if sum(size for _, size, _ in listed) != height or not all(_is_cone(*cone) for cone in listed):
             raise ValueError("a block's cones do not fit its rows")
         rows, columns = indices.astype(np.intp)
-        return Block(
-            rows, columns, numbers[5 + 2 * entries : end - height], numbers[end - height : end], table, extra, unit
-        )
+        weights, constant = numbers[5 + 2 * entries : end - height], numbers[end - height : end]
+        if not extra:
+            return Block(rows, columns, weights, constant, table, extra, unit)
+        ranges = decode_ends(numbers[end + 3 * cones :]).reshape(2, extra)
+        if not (ranges[0] <= ranges[1]).all():
+            raise ValueError("a block has a helper column whose range is empty")
+        return Block(rows, columns, weights, constant, table, extra, unit, ranges)
+
+
+def whole_line(size: int) -> Array:
+    """The ranges of columns of which nothing is known."""
+    return np.repeat([[-np.inf], [np.inf]], size, 1)
+
+
+def encode_ends(ends: Array) -> Array:
+    """Records hold finite numbers, so the largest double stands for infinity."""
+    return np.minimum(np.maximum(ends, -_LARGEST), _LARGEST)
+
+
+def decode_ends(numbers: Array) -> Array:
+    return np.where(np.abs(numbers) == _LARGEST, np.copysign(np.inf, numbers), numbers)
 
 
 def cone_table(*cones: tuple[Cone, int]) -> Array:
@@ -77,4 +106,4 @@ _KINDS = frozenset(Cone)
 def _is_cone(kind: float, size: float, exponent: float) -> bool:
     if kind in (Cone.EXPONENTIAL, Cone.POWER):
         return size == 3 and (kind == Cone.EXPONENTIAL or 0 < exponent < 1)
-    return kind in _KINDS and size >= 1 and size.is_integer()
+    return kind in _KINDS and size >= (3 if kind == Cone.ROTATED else 1) and size.is_integer()

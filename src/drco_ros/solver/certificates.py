@@ -1,74 +1,133 @@
-"""A lower bound, and a claim of infeasibility, from a dual vector alone. The solver's own status is never read.
+"""A lower bound, and a proof of infeasibility, from a dual vector alone. The solver's own status is never read.
 
-Both need the range of every column. The columns that stand for functions have none, so where a slope looks like
-rounding they count over a guessed range. They are therefore checks and not proofs; `docs/algorithm.md` has the limit.
+Both hold in exact arithmetic for the unscaled `Program` and the ranges that are given: sums of products are exact, and
+every other step is rounded outward. No slope is ignored, so on an infinite range the answer may be "no bound".
+The program itself was written in doubles, and `rounding` allows for that. Callers silence NumPy.
 """
 
 from __future__ import annotations
 
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
 import numpy as np
 
 from drco_ros.model.arrays import Array
-from drco_ros.solver.conic import Conic
+from drco_ros.model.sets.base import EPSILON
+from drco_ros.solver.form import totals
+from drco_ros.solver.matrix import Matrix
+from drco_ros.solver.program import Program
 
-_CANCELLED = 1e-6  # of the terms that add up to a slope: what is left below this is the solver's residual
-_NO_SLOPE = 1e-9  # a slope below this is rounding even where there are no terms
-_FREE_REACH = 10  # times a column's size: its guessed range in a bound
-
-_FAINT = 1e-5  # of the largest multiplier: cones below this are dropped for a second try
-_ROUNDING = 1e-13  # of the terms of z @ b
-_CANCELLED_FREE = 1e-7  # of the largest multiplier times the column's largest weight, in a column with no bounds
-_CANCELLED_BOUNDED = 1e-10  # and in one with bounds
-_FAR = 1e4  # times the largest constant, in a column's own units: its guessed range in a refutation
-_SAFETY = 1000  # the refutation must hold with this share of z @ b to spare
+_SPLIT = 2.0**27 + 1  # Veltkamp's factor, which cuts a double into two halves whose products are exact
+_EXACT_PRODUCTS = 1e-280  # the rounding error of a smaller product may underflow, and is less than this
 
 
-def dual_bound(problem: Conic, v: Array, z: Array) -> float:
-    """A lower bound on the optimum, from any point `v` and any `z` of the dual cone."""
-    # For every feasible u:  cost(u) >= L(u) = cost(u) - z @ (A u + b).  L is convex, so it lies above its tangent:
-    #     L(u) >= L(v) - sum_k abs(slope_k) * reach_k,
-    # where reach_k is how far u_k can go downhill from v_k.
-    curved = problem.curvature_times(v)
-    lagrangian = v @ (curved / 2 + problem.linear) - z @ (problem.matrix.times(v) + problem.constant)
-    slope = curved + problem.linear - problem.matrix.transposed_times(z)
-    steepness = np.abs(slope)
-    reach = np.maximum(np.where(slope > 0, v - problem.lower, problem.upper - v), 0.0)
+@dataclass(frozen=True, eq=False)
+class Minorant:
+    """cost(v) >= level + s @ v at every feasible v, for some s that is within `error` of `slope`."""
 
-    # A slope that is mere rounding beside the terms that cancel in it counts over v's own size.
-    terms = np.abs(curved) + np.abs(problem.linear) + problem.matrix.transposed_times(z, absolute=True)
-    size = np.maximum(1.0, np.abs(v))
-    reach = np.where(steepness <= _CANCELLED * terms, np.minimum(reach, size), reach)
-    # A column with no bounds that no active row holds has nothing to cancel, and still a slope of rounding.
-    idle = np.isinf(reach) & (steepness <= _CANCELLED * terms.max() + _NO_SLOPE)
-    reach = np.where(idle, _FREE_REACH * size, reach)
-    return float(lagrangian - steepness @ reach)
+    level: float
+    slope: Array
+    error: Array
+
+    def least(self, lower: Array, upper: Array) -> float:
+        """A bound on the cost of the feasible points within these ranges. It may be minus infinity."""
+        slopes = np.array([self.slope - self.error, self.slope + self.error])[:, None]
+        corners = np.where(slopes == 0, 0.0, slopes * np.array([lower, upper]))
+        terms = corners.min((0, 1))
+        return _sum_below([self.level, *terms.tolist()], 2 * EPSILON * np.abs(terms).sum())
+
+    def mixed(self, other: Minorant, weight: float) -> Minorant:
+        """(self + weight * other) / (1 + weight), which is a minorant too."""
+        level = _sum_below(
+            [self.level, weight * other.level], 4 * EPSILON * (abs(self.level) + abs(weight * other.level))
+        )
+        error = self.error + weight * other.error + 4 * EPSILON * (np.abs(self.slope) + np.abs(weight * other.slope))
+        return Minorant(level / (1 + weight), (self.slope + weight * other.slope) / (1 + weight), error)
+
+    def plus(self, slope: Array, centre: Array, error: Array) -> Minorant:
+        """For the cost plus s @ (v - centre) on the first columns, with any s within `error` of `slope`."""
+        rest = (0, len(self.slope) - len(slope))
+        total = self.slope + np.pad(slope, rest)
+        level = _sum_below([self.level, *_products(-slope, centre).ravel().tolist()], float(error @ np.abs(centre)))
+        return Minorant(level, total, self.error + np.pad(error, rest) + EPSILON * np.abs(total))
 
 
-def refutes(problem: Conic, z: Array) -> bool:
-    """Whether `z`, of the dual cone, shows that no point satisfies the rows, perhaps without its faintest cones."""
-    if not z @ problem.constant < 0:
-        return False
-    strength = np.maximum.reduceat(np.abs(z), problem.cones.starts).repeat(problem.cones.sizes)
-    return _separates(problem, z) or _separates(problem, np.where(strength < _FAINT * strength.max(), 0.0, z))
+def minorant(program: Program, v: Array, z: Array) -> Minorant:
+    """From any point v, and any z that `Cones.into_dual` gave."""
+    # For every feasible u, z @ (A u + b) >= 0. And for any w, sum_squares(S u + o) >= 2 w @ (S u + o) - w @ w. So
+    #     cost(u) >= (fixed + 2 w @ o - w @ w - z @ b) + (linear + 2 S.T w - A.T z) @ u.
+    matrix, squares = program.matrix, program.squares
+    w = program.residuals_at(v)
+    parts = [[[each] for each in program.linear.tolist()], _by_column(matrix, -z)]
+    if len(w):
+        parts.append(_by_column(squares, 2 * w))
+    slope = np.array([_exact_sum(itertools.chain(*terms)) for terms in zip(*parts, strict=True)])
+    error = EPSILON * np.abs(slope) + _underflow(matrix, z) + (_underflow(squares, w) if len(w) else 0.0)
+
+    terms = _products(np.concatenate([2 * w, -w, -z]), np.concatenate([program.offsets, w, program.constant]))
+    return Minorant(_sum_below([program.fixed, *terms.ravel().tolist()], rounding(program, v, z)), slope, error)
 
 
-def _separates(problem: Conic, z: Array) -> bool:
-    # Farkas's lemma. For every feasible u, with slope = A.T z:
-    #     0 <= z @ (A u + b) <= z @ b + sum_k abs(slope_k) * reach_k,
-    # where reach_k is the size of u_k's bound on the uphill side. So a negative right side leaves no u.
-    matrix, constant = problem.matrix, problem.constant
-    offset = z @ constant
-    if not offset < -_ROUNDING * (np.abs(z) @ np.abs(constant)):
-        return False
-    slope = matrix.transposed_times(z)
-    reach = np.abs(np.where(slope > 0, problem.upper, problem.lower))
+def rounding(program: Program, v: Array, z: Array) -> float:
+    """What the optimum moves by, to first order at v and z, if each of the program's numbers is off by one rounding."""
+    w = 2 * program.residuals_at(v)
+    steepness = program.matrix.transposed_times(z, absolute=True) + np.abs(program.linear)
+    size = np.abs(z) @ np.abs(program.constant) + abs(program.fixed)
+    if len(w):
+        steepness += program.squares.transposed_times(w, absolute=True)
+        size += np.abs(w) @ np.abs(program.offsets)
+    return float(EPSILON / 2 * (size + steepness @ np.abs(v)))
 
-    # A slope that has cancelled, to rounding, counts over a guessed range at most.
-    weights = np.zeros(matrix.shape[1])
-    np.maximum.at(weights, matrix.columns, np.abs(matrix.weights))
-    allowance = np.where(np.isinf(reach), _CANCELLED_FREE, _CANCELLED_BOUNDED) * np.abs(z).max() * weights
-    far = _FAR * max(1.0, float(np.abs(constant).max())) / np.where(weights > 0, weights, 1.0)
-    reach = np.where(np.abs(slope) <= allowance, np.minimum(reach, far), reach)
 
-    right_side = offset + np.abs(slope) @ reach
-    return bool(right_side < offset / _SAFETY)
+def dual_bound(program: Program, v: Array, z: Array) -> float:
+    """A lower bound on the optimum."""
+    return minorant(program, v, program.cones.into_dual(z)).least(program.columns.lower, program.columns.upper)
+
+
+def refutes(program: Program, z: Array) -> bool:
+    """Farkas's lemma: if a cost of 0 has a positive lower bound, no point is feasible."""
+    return dual_bound(program.without_cost(), np.zeros(len(program.linear)), z) > 0
+
+
+def _by_column(matrix: Matrix, vector: Array) -> list[list[float]]:
+    """For each column, numbers whose sum is exactly its product with the vector."""
+    terms = _products(matrix.weights, vector[matrix.rows]).T.ravel().tolist()
+    return [terms[2 * start : 2 * end] for start, end in itertools.pairwise(matrix.starts)]
+
+
+def _underflow(matrix: Matrix, vector: Array) -> Array:
+    """What `_by_column` may have lost."""
+    factors = vector[matrix.rows]
+    lost = (factors != 0) & (np.abs(matrix.weights * factors) < _EXACT_PRODUCTS)
+    return totals(matrix.columns, lost * _EXACT_PRODUCTS, matrix.shape[1])
+
+
+def _products(a: Array, b: Array) -> Array:
+    """Dekker's product: a * b as it is rounded, above its rounding error."""
+    rounded = a * b
+    a_high, b_high = _high_half(a), _high_half(b)
+    a_low, b_low = a - a_high, b - b_high
+    return np.array([rounded, a_low * b_low - (((rounded - a_high * b_high) - a_low * b_high) - a_high * b_low)])
+
+
+def _high_half(a: Array) -> Array:
+    stretched = _SPLIT * a
+    return stretched - (stretched - a)
+
+
+def _exact_sum(terms: Iterable[float]) -> float:
+    """Rounded once. NaN if it overflows."""
+    try:
+        return math.fsum(terms)
+    except (OverflowError, ValueError):
+        return math.nan
+
+
+def _sum_below(terms: list[float], doubt: float) -> float:
+    """At most the exact sum less `doubt`, and minus infinity if that is unknown."""
+    total = _exact_sum(terms)
+    below = total - doubt - 2 * EPSILON * (abs(total) + doubt) - len(terms) * _EXACT_PRODUCTS
+    return float(below) if math.isfinite(below) else -math.inf

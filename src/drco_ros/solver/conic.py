@@ -1,4 +1,4 @@
-"""A conic problem, and what a backend must make of it. `certificates.py` decides how much of that to believe."""
+"""What a backend is given, and what it must make of it. `certificates.py` decides how much of that to believe."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from drco_ros.solver.matrix import Matrix
 class Conic:
     """Minimise `v @ quadratic @ v / 2 + linear @ v` with `matrix @ v + constant` in the cones.
 
-    `quadratic` holds its upper triangle. The rows imply `lower <= v <= upper`, which may be infinite.
+    `quadratic` holds its upper triangle.
     """
 
     quadratic: Matrix
@@ -24,13 +24,7 @@ class Conic:
     matrix: Matrix
     constant: Array
     cones: Cones
-    lower: Array
-    upper: Array
-
-    def curvature_times(self, v: Array) -> Array:
-        p = self.quadratic
-        diagonal = np.bincount(p.rows, p.weights * (p.rows == p.columns), len(v))
-        return p.times(v) + p.transposed_times(v) - diagonal * v
+    balanced: bool = False  # its units were fitted to it, so the backend's own scaling would rather do harm
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,4 +36,23 @@ class RawSolution:
     dual: Array
 
 
-Backend = Callable[[Conic, int], RawSolution]  # the number counts attempts at one problem, from 0
+Backend = Callable[[Conic, int], RawSolution]  # the number counts the attempts before this one that were of no use
+
+
+class BackendError(Exception):
+    """The backend gave nothing to check. The message says why."""
+
+
+def ask(backend: Backend, problem: Conic, retries: int) -> RawSolution:
+    numbers = (problem.quadratic.weights, problem.linear, problem.matrix.weights, problem.constant)
+    if not np.isfinite(np.concatenate(numbers)).all():
+        raise BackendError("the problem's numbers overflow double precision")
+    try:
+        answer = backend(problem, retries)
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in Clarabel is no Exception
+        raise BackendError(f"the conic solver crashed with {type(error).__name__}: {error}") from error
+    if not np.isfinite(answer.dual).all():
+        raise BackendError("the conic solver's multipliers are not finite")
+    return answer

@@ -79,6 +79,7 @@ class _Bilinear(Lowering):
         return linear + Form(columns.reshape(size, -1), weights.reshape(size, -1), np.zeros(size))
 
 
+@np.errstate(all="ignore")
 def counterpart(layout: Layout, row: Expr, sets: Mapping[str, UncertaintySet], kind: Cone) -> Block | None:
     """`row <= 0` for every y at once. None unless y only multiplies numbers and affine functions of x."""
     lowering = _Bilinear(layout, sets)
@@ -100,6 +101,6 @@ def counterpart(layout: Layout, row: Expr, sets: Mapping[str, UncertaintySet], k
         if paired.any():
             total += support(lowering.builder, each, from_entries(entry[paired], x[paired], weights[paired], offset))
         else:
-            total += each.support(offset)
-    lowering.builder.inequality(total, kind)
+            total += float(offset @ each.argmax(offset))
+    lowering.builder.inequality(total, kind, lowering.rounding)
     return lowering.builder.block()

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -12,17 +12,25 @@ import numpy as np
 from drco_ros.model.arrays import Array
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.block import Cone
-from drco_ros.solver.certificates import dual_bound, refutes
-from drco_ros.solver.columns import Placed, Stack, VariableBox
-from drco_ros.solver.cones import Cones
-from drco_ros.solver.conic import Backend, Conic, RawSolution
+from drco_ros.solver.certificates import rounding
+from drco_ros.solver.columns import Placed, Stack, Units, VariableBox
+from drco_ros.solver.conic import Backend, BackendError
 from drco_ros.solver.form import totals
+from drco_ros.solver.program import Program, Proximal
+from drco_ros.solver.scaling import Attempt, Scaling
+from drco_ros.solver.units import first_units, fresh_units, magnified, refitted, stretched
+from drco_ros.solver.verifier import Bound, Verifier
 
-ATTEMPTS = 4
-_FEASIBLE = 1e-10  # a point with no larger residual overrules a dual vector that seems to refute it
-_ACCURATE = 1e-9  # of the point's size: the residual at which no other attempt is needed
-_USABLE = 1e-4  # of the point's size: with a larger residual it is no answer at all
+ATTEMPTS = 10
+_FEASIBLE = 1e-10  # a point that misses its rows by less overrules a dual vector that seems to refute it
+_ACCURATE = 3e-9  # the miss at which no other attempt is needed
+_USABLE = 1e-4  # with a larger miss, a point is no answer at all
 _RETRY_ALLOWANCE = 10  # how much less accurate a later attempt may be
+_FINEST = 1e-11  # of the cost: no smaller gap is asked of the solver
+_UNBOUNDED = 1e100  # the error of an attempt that has no bound
+_PATIENCE = 3  # usable attempts in a row that are no better
+_COARSE = 100  # units that are so many times larger than the answer calls for are tried again
+_LEAP = 1e4  # by which units grow or shrink when nothing tells what is wrong with them
 
 
 class Feasibility(IntEnum):
@@ -33,143 +41,224 @@ class Feasibility(IntEnum):
     FAILED = 2
 
 
+def _nothing() -> Array:
+    return np.zeros(0)
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A point that the oracles must still judge, and what its dual vector shows."""
+    """A point that the oracles must still judge, and what its dual vector proves."""
 
     feasibility: Feasibility
-    point: Array  # within the bounds, less the origin
+    point: Array  # within the bounds
     value: float  # the cost there
-    bound: float  # at most the optimum
+    bound: float  # at most the optimum; minus infinity if none could be verified
     prices: Array  # for each block, the cost of a unit of restriction on it
     slacks: Array  # for each block, the least value of its inequalities
-    residual: float  # how far the rows are from their cones
+    residual: float  # how far the rows are from their cones, as the solver saw them
     dual: Array  # for each row that is not a cost, in the blocks' order
-
-
-@dataclass(frozen=True, eq=False)
-class Proximal:
-    """ADMM's cost on the first variables: `slope @ d + weights @ d**2 / 2`, with d their offset from `centre`."""
-
-    centre: Array
-    slope: Array
-    weights: Array
-
-    def value(self, point: Array) -> float:
-        offset = point[: len(self.centre)] - self.centre
-        return float((self.slope + self.weights * offset / 2) @ offset)
-
-    def gradient(self, point: Array) -> Array:
-        return self.slope + self.weights * (point[: len(self.centre)] - self.centre)
+    tilt: Array = field(default_factory=_nothing)  # see `Bound`
+    cause: str = ""  # of a failure, or of a larger gap than was asked for
+    culprit: int | None = None  # the block that the cause speaks of, if it is one
 
 
 class FiniteProblem:
-    """Stacked once, and solved for any restrictions. Its cost is `sum_squares(squares @ v + offsets) + linear @ v`."""
+    """Stacked once, and solved for any restrictions. `units` are those that served for a problem like it."""
 
-    def __init__(self, box: VariableBox, placed: Sequence[Placed], backend: Backend = run_clarabel) -> None:
+    def __init__(
+        self, box: VariableBox, placed: Sequence[Placed], backend: Backend = run_clarabel, units: Units | None = None
+    ) -> None:
         self._backend = backend
         self._size = len(box.lower)
         self._count = len(placed)
-        stack = Stack(box, placed)
-        kinds, sizes = stack.cones[:, :2].astype(np.intp).T
-        kind_of_row = kinds.repeat(sizes)
+        self.program, self._block_of_row = Program.of(Stack(box, placed))
+        self._margin = self.program.restrictable()
+        self.verifier = Verifier(self.program, backend)
+        with np.errstate(all="ignore"):
+            self._scaling = Scaling(self.program, first_units(self.program, units))
 
-        self._squares, self._offsets = stack.part(kind_of_row == Cone.SQUARES)
-        cost_rows = kind_of_row == Cone.COST
-        self._linear = totals(stack.columns, stack.weights * cost_rows[stack.rows], stack.width)
-        self._fixed_cost = float(stack.constant[cost_rows].sum())
+    @property
+    def units(self) -> Units:
+        """Of the variables, for the next problem like this one."""
+        units = self._scaling.units
+        return Units(units.centre[: self._size], units.size[: self._size], units.fitted)
 
-        # Whatever is no cost is a constraint, so a new kind of cone cannot be left out in silence.
-        constraints = (kinds != Cone.COST) & (kinds != Cone.SQUARES)
-        constraint_rows = constraints.repeat(sizes)
-        cones = Cones(kinds[constraints], sizes[constraints], stack.cones[constraints, 2])
-        self._block_of_row = stack.block_of_row[constraint_rows]
-        self._margin = cones.of_rows == Cone.MARGIN
-        free = np.full(stack.width - self._size, math.inf)
-        lower, upper = np.concatenate([box.lower, -free]), np.concatenate([box.upper, free])
-        matrix, constant = stack.part(constraint_rows)
-        self._conic = Conic(self._squares.doubled_gram(), self._linear, matrix, constant, cones, lower, upper)
+    @property
+    def scales(self) -> Array:
+        """For each block, how far one of the present units moves its MARGIN rows: a measure for its restriction."""
+        if not self._scaling.units.fitted:
+            return np.ones(self._count)
+        scales = np.full(self._count, math.inf)
+        moved = self._margin & (self._scaling.reach > 0)
+        np.minimum.at(scales, self._block_of_row[moved], self._scaling.reach[moved])
+        return np.where(np.isinf(scales), 1.0, scales)
+
+    @np.errstate(all="ignore")
+    def cost_unit(self) -> float:
+        """About how much one of the present units changes the cost; 0 if there is none."""
+        conic, unit = self._scaling.conic(self.program, None)
+        return unit * float(np.abs(np.append(conic.linear, conic.quadratic.weights)).max())
 
     def cost(self, v: Array) -> float:
-        residuals = self._squares.times(v) + self._offsets
-        return float(residuals @ residuals + self._linear @ v + self._fixed_cost)
+        return self.program.cost(v)
 
     def solve(
-        self, accuracy: Callable[[float], float], restrictions: Array | None = None, proximal: Proximal | None = None
+        self,
+        accuracy: Callable[[float], float],
+        restrictions: Array | None = None,
+        proximal: Proximal | None = None,
+        bounded: bool = True,
     ) -> Solution:
         """With each block's MARGIN rows at least its restriction. Value and bound include the proximal term.
 
-        The solver tries again, centred on its last point, until value and bound agree to `accuracy(value)`.
+        The solver tries again, in units that fit its last point, until value and bound agree to `accuracy(value)`.
+        Unless `bounded`, only the point is wanted, and no bound is verified.
         """
-        constant = self._conic.constant
-        if restrictions is not None:
-            constant = constant - self._margin * np.append(restrictions, 0.0)[self._block_of_row]
-        centre = np.zeros(len(self._linear))
-        quadratic = self._conic.quadratic
-        if proximal:
-            centre[: len(proximal.centre)] = proximal.centre
-            quadratic = quadratic.plus_diagonal(proximal.weights)
-        best = self._without_point(Feasibility.FAILED)
-        least_error = math.inf
-        for attempt in range(ATTEMPTS):
-            # The same problem in the step from `centre`: its linear term is the cost's gradient there.
-            linear = self._linear + 2 * self._squares.transposed_times(self._squares.times(centre) + self._offsets)
-            if proximal:
-                linear[: len(proximal.centre)] += proximal.gradient(centre)
-            problem = replace(
-                self._conic,
-                quadratic=quadratic,
-                linear=linear,
-                constant=constant + self._conic.matrix.times(centre),
-                lower=self._conic.lower - centre,
-                upper=self._conic.upper - centre,
-            )
-            if (answer := self._ask(problem, attempt)) is None:
-                continue
-            with np.errstate(all="ignore"):
-                solution = self._read(problem, answer, centre, proximal)
-                if not solution.residual <= _FEASIBLE and refutes(problem, answer.dual):
-                    return self._without_point(Feasibility.EMPTY)
-            wanted = accuracy(solution.value)
-            size = max(1.0, float(np.abs(solution.point).max()))
-            error = max(abs(solution.value - solution.bound) / wanted, solution.residual / (_ACCURATE * size))
-            if solution.residual <= _USABLE * size and error < least_error:
-                best, least_error = solution, error
-                centre = centre + np.clip(answer.point, problem.lower, problem.upper)
-            if least_error <= (1 if attempt == 0 else _RETRY_ALLOWANCE):
-                break
-        return best
-
-    def _ask(self, problem: Conic, attempt: int) -> RawSolution | None:
-        """The solver's answer, with its dual vector moved into the dual cone. None if it has nothing usable."""
-        try:
-            answer = self._backend(problem, attempt)
-        except BaseException as error:  # a panic in Clarabel is no Exception
-            if isinstance(error, KeyboardInterrupt | SystemExit):
-                raise
-            return None
+        sizes = np.zeros(self._count) if restrictions is None else restrictions
+        margins = self._margin * np.append(sizes, 0.0)[self._block_of_row]
+        posed = replace(self.program, constant=self.program.constant - margins)
         with np.errstate(all="ignore"):
-            dual = problem.cones.into_dual(answer.dual)
-        return replace(answer, dual=dual) if np.isfinite(dual).all() else None
+            found = self._search(_Task(posed, margins, proximal, accuracy, bounded))
+        return found if bounded else replace(found, bound=-math.inf)
 
-    def _read(self, problem: Conic, answer: RawSolution, centre: Array, proximal: Proximal | None) -> Solution:
-        step = np.clip(answer.point, problem.lower, problem.upper)
-        values = problem.matrix.times(step) + problem.constant
-        linear = self._margin | (problem.cones.of_rows == Cone.NONNEGATIVE)
-        residual = np.where(linear, -values, np.abs(values - answer.slack)).max(initial=0.0)
+    def _search(self, task: _Task) -> Solution:
+        """Attempts until one is accurate, the problem is proven empty, or they stop getting better."""
+        scaling, rescues = self._scaling, self._rescues(task.posed)
+        best: _Graded | None = None
+        cause = "the conic solver found no point, and no proof that there is none"
+        useless = 0  # attempts in a row
+        for number in range(ATTEMPTS):
+            graded = None
+            try:
+                attempt = scaling.ask(self._backend, task.posed, task.proximal, useless)
+            except BackendError as failure:
+                cause = str(failure)
+            else:
+                if attempt.miss > _FEASIBLE and self.verifier.refutes(task.posed, attempt):
+                    return self._without_point(Feasibility.EMPTY)
+                if attempt.miss <= _USABLE:
+                    graded = self._graded(task, attempt, _RETRY_ALLOWANCE if number else 1)
+
+            better = graded is not None and (best is None or graded.error <= max(1.0, best.error / 2))
+            useless = 0 if better else useless + 1
+            if graded and (better or (best and graded.error < best.error)):
+                best = graded
+            if best is None:
+                if (units := next(rescues, None)) is None:
+                    break
+                scaling = Scaling(self.program, units)
+                continue
+
+            # A good answer ends the search, unless its units are far coarser than it calls for.
+            if best.error <= 1 and (not scaling.units.fitted or task.proximal or not task.bounded or not better):
+                self._scaling = scaling if better else self._scaling
+                break
+            natural = refitted(task.posed, best.attempt)
+            coarse = (best.attempt.scaling.units.size > _COARSE * natural.size)[: self._size].any()
+            self._scaling = Scaling(self.program, natural)
+            if (best.error <= 1 and not coarse) or useless >= _PATIENCE:
+                break
+            misfit = coarse or not best.attempt.scaling.units.fitted or best.attempt.distance > _COARSE
+            if (misfit and not useless) or useless == 2:
+                scaling = self._scaling
+            else:
+                scaling = Scaling(self.program, magnified(task.posed, best.attempt, natural, best.wanted))
+        if best is None:
+            return replace(self._without_point(Feasibility.FAILED), cause=cause)
+        if best.error > 1:
+            best = self._graded(task, best.attempt, _RETRY_ALLOWANCE, persist=True)
+        return self._explained(task, best)
+
+    def _explained(self, task: _Task, best: _Graded) -> Solution:
+        solution, attempt = best.solution, best.attempt
+        gap, asked = solution.value - solution.bound, task.accuracy(solution.value)
+        if gap <= _RETRY_ALLOWANCE * asked or not task.bounded:
+            return solution
+        if best.error <= 1:
+            return replace(solution, cause=f"double precision gives this cost only to about {best.wanted:.1g}")
+        owner = self.verifier.dearest_owner(task.posed, attempt, best.wanted)
+        if owner is None:
+            return replace(
+                solution, cause=f"the conic solver stalls at a gap of {gap:.1g}, in all the units that were tried"
+            )
+        if owner < 0:
+            return replace(solution, cause="a variable's bounds are too wide for a lower bound to be verified")
+        return replace(solution, cause="a function's range is too wide for a lower bound to be verified", culprit=owner)
+
+    def _rescues(self, posed: Program) -> Iterator[Units]:
+        """Other units to try, while the solver has given no point at all."""
+        first = self._scaling.units
+        fresh = fresh_units(posed, first.centre)
+        yield fresh
+        # Rows that bind only together can put the answer far from the centre, where powers have quite another size.
+        cones = posed.cones
+        straight = posed.only(cones.linear[cones.starts] | (cones.kinds == Cone.SECOND_ORDER)).without_cost()
+        pull = Proximal(fresh.centre, np.zeros(len(fresh.centre)), fresh.size**-2)
+        try:
+            nearest = Scaling(straight, fresh).ask(self._backend, straight, pull)
+            if nearest.miss <= _USABLE:
+                fresh = fresh_units(posed, nearest.point)
+                yield fresh
+        except BackendError:
+            pass
+        for factor in (_LEAP, 1 / _LEAP, _LEAP**2, _LEAP**3):
+            yield stretched(posed, fresh, factor)
+
+    def _graded(self, task: _Task, attempt: Attempt, allowance: float, persist: bool = False) -> _Graded:
+        posed, proximal, point = task.posed, task.proximal, attempt.point
+        added = proximal.value(point) if proximal else 0.0
+        value = posed.cost(point) + added
+        wanted = max(task.accuracy(value), _FINEST * abs(value), 2 * rounding(posed, point, attempt.dual))
+
+        # The dual function is affine in the restrictions, so the bound is proven without them and moved by their price.
+        added += float(attempt.dual @ task.margins)
+        if task.bounded:
+            proven = self.verifier.bound(
+                posed, attempt, proximal, value - added - wanted, _RETRY_ALLOWANCE * wanted, persist
+            )
+        else:
+            proven = Bound(self.verifier.estimate(posed, attempt, proximal), _nothing())
+
+        inequalities = self._margin | (posed.cones.of_rows == Cone.NONNEGATIVE)
         slacks = np.full(self._count + 1, math.inf)
-        np.minimum.at(slacks, self._block_of_row[linear], values[linear])
-        return Solution(
+        np.minimum.at(slacks, self._block_of_row[inequalities], posed.rows_at(point)[inequalities])
+        prices = totals(self._block_of_row, attempt.dual * self._margin, self._count + 1)
+        residual = float((attempt.misses * attempt.scaling.row_sizes / self._scaling.row_sizes).max(initial=0.0))
+        residual = min(residual, float(attempt.misses.max(initial=0.0)))
+        solution = Solution(
             Feasibility.FOUND,
-            (centre + step)[: self._size],
-            self.cost(centre + step) + (proximal.value(centre + step) if proximal else 0.0),
-            self.cost(centre) + (proximal.value(centre) if proximal else 0.0) + dual_bound(problem, step, answer.dual),
-            totals(self._block_of_row, answer.dual * self._margin, self._count + 1)[:-1],
+            point[: self._size],
+            value,
+            proven.value + added,
+            prices[:-1],
             slacks[:-1],
-            float(residual),
-            answer.dual,
+            residual,
+            attempt.dual,
+            proven.tilt,
         )
+        miss = min(attempt.miss, residual)
+        error = max(abs(value - solution.bound) / wanted, miss / _ACCURATE) / allowance
+        return _Graded(attempt, solution, wanted, error if error < math.inf else _UNBOUNDED * (1 + miss / _ACCURATE))
 
     def _without_point(self, feasibility: Feasibility) -> Solution:
         nothing = np.zeros(self._count)
         return Solution(feasibility, np.zeros(0), math.inf, -math.inf, nothing, nothing, math.inf, np.zeros(0))
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """One call of `solve`."""
+
+    posed: Program  # with the restrictions
+    margins: Array  # each row's restriction
+    proximal: Proximal | None
+    accuracy: Callable[[float], float]
+    bounded: bool
+
+
+@dataclass(frozen=True, eq=False)
+class _Graded:
+    attempt: Attempt
+    solution: Solution
+    wanted: float  # the gap
+    error: float  # at most 1 if the gap and the miss are both small enough

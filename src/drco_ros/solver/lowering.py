@@ -10,24 +10,27 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from drco_ros.model import limits
 from drco_ros.model.arrays import Array
 from drco_ros.model.evaluate import as_batch, value
 from drco_ros.model.expression import Expr
 from drco_ros.model.ops import ORACLE_ONLY, check_table
 from drco_ros.model.problem import Layout, Term
+from drco_ros.solver import atoms
 from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.builder import EQUAL, Builder
 from drco_ros.solver.form import Form, stacked
 
 _ENTRIES = 100_000  # a matrix product that would be larger gives its operand columns of its own first
 _SHORT_SUMS = 8  # partial sums of up to this many entries are written out
+_ROUNDING = 1e-13  # of the largest number on the way to a row: what may be left of its constant when they cancel
 
 
 class Lowering:
-    """Lowers expressions into one block."""
+    """Lowers expressions into one block. Callers silence NumPy."""
 
     def __init__(self, layout: Layout) -> None:
-        self.builder = Builder(layout.size)
+        self.builder = Builder(layout.size, np.array([layout.lower, layout.upper]))
         self._layout = layout
         self._scenario: Mapping[str, Array] = {}
         self._values: dict[Expr, Array] = {}
@@ -61,20 +64,25 @@ class Lowering:
     def fixed(self, node: Expr) -> Array:
         if node.op == "const":
             return node.param  # type: ignore[no-any-return]
-        with np.errstate(all="ignore"):
-            return value(node, self._values, self._scenario)[:, 0]
+        return value(node, self._values, self._scenario)[:, 0]
+
+    def rounding(self) -> float:
+        """How far rounding may have moved the constants so far."""
+        numbers = [*(form.constant for form in self._forms.values()), *(each[:, 0] for each in self._values.values())]
+        sizes = np.abs(np.concatenate(numbers))
+        return _ROUNDING * float(sizes[sizes < limits.MAGNITUDE].max(initial=0.0))
 
     def lower(self, node: Expr) -> Form:
         if node.op == "variable":
             where = self._layout.slices[node.param]
-            return Form.of(np.arange(where.start, where.stop), self._layout.origin[where])
+            return Form.of(np.arange(where.start, where.stop))
         forms = [self._forms[arg] for arg in node.args]
         if node.op != "atom":
             return _RULES[node.op](self, node, *forms)
         if node.param.name == "quad_form":  # a @ Q @ a = sum_squares(root @ a), or minus that
             squares = self.builder.squares(self._mapped(node.param.options[0], forms[0]))
             return squares if node.param.convexity == "convex" else -squares
-        return self.builder.atom(node.param.name, forms, node.size, node.param.options)
+        return atoms.ATOMS[node.param.name](self.builder, *forms, *node.param.options)
 
     def _quotient(self, node: Expr, a: Form, b: Form) -> Form:
         return self.product(a, self._power(b, np.array([-1.0]))) if b.width else a.scaled(1 / b.constant)
@@ -112,7 +120,8 @@ class Lowering:
         """s = cumsum(a)  as  s[k] - s[k - 1] == a[k], in runs of this length."""
         if length <= _SHORT_SUMS:
             return form.accumulated(length)
-        sums = self.builder.column(form.size, EQUAL)
+        ends = self.builder.span(form).reshape(2, -1, length).cumsum(2)
+        sums = self.builder.column(form.size, EQUAL, *ends.reshape(2, -1))
         entries = np.arange(form.size)
         before = sums.take(entries - 1).scaled((entries % length > 0).astype(float))
         self.builder.require(Cone.ZERO, sums - before - form)
@@ -131,7 +140,7 @@ class Lowering:
         """An elementwise atom. Rows that no variable reaches are numbers, whatever the atom's curvature."""
         moving = np.count_nonzero(form.weights, 1) > 0
         if moving.all():
-            return self.builder.atom(name, [form], form.size, options)
+            return atoms.ELEMENTWISE[name](self.builder, form, *options)
         parts = [Form.fixed(getattr(np, name)(form.constant[~moving], *options))]
         if moving.any():
             parts.append(self._atom(name, form.take(moving.nonzero()[0]), *options))
@@ -147,9 +156,7 @@ class Lowering:
             return base if exponent else Form.fixed(np.ones(base.size))
         if exponent == 2:
             return self.builder.squares(base, base.size)
-        # cvxpy would confine the base of x**6 to x >= 0.
-        even = exponent > 0 and exponent % 2 == 0
-        return self._atom("power", self.builder.largest(base.size, base, -base) if even else base, exponent)
+        return self._atom("power", base, exponent)
 
 
 # From the lowering, the node and its operands' forms.
@@ -166,7 +173,7 @@ _RULES: dict[str, Callable[..., Form]] = {
     "matmul": lambda self, node, a, b: self._matmul(a, b, *node.param),
     "pow": lambda self, node, a: self._power(a.spread(node.size), node.param),
     "power": Lowering._varying_power,
-    "abs": lambda self, node, a: self.builder.largest(node.size, a, -a),
+    "abs": lambda self, node, a: self.builder.absolute(a),
     "maximum": lambda self, node, a, b: self.builder.largest(node.size, a, b),
     "max": lambda self, node, a: self.builder.largest(node.size, a),
     "sum_largest": lambda self, node, a: self.builder.sum_largest(a, node.param, node.size),
@@ -182,14 +189,16 @@ _RULES: dict[str, Callable[..., Form]] = {
 check_table("cones", _RULES, without=["const", *ORACLE_ONLY])
 
 
+@np.errstate(all="ignore")
 def cost_block(layout: Layout, cost: Expr) -> Block:
     lowering = Lowering(layout)
     lowering.builder.cost(lowering.form(cost))
     return lowering.builder.block()
 
 
+@np.errstate(all="ignore")
 def certain_block(layout: Layout, term: Term) -> Block:
     lowering = Lowering(layout)
     add = lowering.builder.equality if term.role == "==" else lowering.builder.inequality
-    add(lowering.form(term.expr))
+    add(lowering.form(term.expr), rounding=lowering.rounding)
     return lowering.builder.block()

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices
-from drco_ros.solver.form import merged, totals
+from drco_ros.model.sparse import merged
+from drco_ros.solver.form import totals
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +21,40 @@ class Matrix:
     weights: Array
     shape: tuple[int, int]
 
+    @cached_property
+    def starts(self) -> list[int]:
+        """Where each column's entries begin, and where the last one's end."""
+        starts: list[int] = np.searchsorted(self.columns, np.arange(self.shape[1] + 1)).tolist()
+        return starts
+
+    def reweighted(self, weights: Array) -> Matrix:
+        return Matrix(self.rows, self.columns, weights, self.shape)
+
+    def above(self, other: Matrix) -> Matrix:
+        """This matrix's rows, and then the other's."""
+        rows = np.append(self.rows, other.rows + self.shape[0])
+        shape = (self.shape[0] + other.shape[0], self.shape[1])
+        return Matrix.of_entries(
+            rows, np.append(self.columns, other.columns), np.append(self.weights, other.weights), shape
+        )
+
+    def reach(self, sizes: Array) -> Array:
+        """For each row, the most by which one column moves it, if each column moves by its size."""
+        reach = np.zeros(self.shape[0])
+        np.maximum.at(reach, self.rows, np.abs(self.weights) * sizes[self.columns])
+        return reach
+
     def times(self, vector: Array) -> Array:
         return totals(self.rows, self.weights * vector[self.columns], self.shape[0])
 
     def transposed_times(self, vector: Array, absolute: bool = False) -> Array:
         terms = self.weights * vector[self.rows]
         return totals(self.columns, np.abs(terms) if absolute else terms, self.shape[1])
+
+    @staticmethod
+    def of_dense(array: Array) -> Matrix:
+        columns, rows = array.T.nonzero()
+        return Matrix(rows, columns, array[rows, columns], (len(array), array.shape[1]))
 
     @staticmethod
     def of_entries(rows: Indices, columns: Indices, weights: Array, shape: tuple[int, int]) -> Matrix:

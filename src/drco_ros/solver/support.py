@@ -12,7 +12,7 @@ from drco_ros.model.sets.budget import Budget
 from drco_ros.model.sets.ellipsoid import Ellipsoid
 from drco_ros.model.sets.points import Points
 from drco_ros.solver.block import Cone
-from drco_ros.solver.builder import EQUAL, Builder
+from drco_ros.solver.builder import ABOVE, EQUAL, Builder
 from drco_ros.solver.form import Form, stacked
 
 
@@ -27,7 +27,10 @@ def by_duality(each: UncertaintySet, builder: Builder, direction: Form) -> Form:
     # max {d @ w : M [w, u] + b in K}  =  min {b @ z : z in the dual of K, -M.T z == [d, 0]}.
     # The dual of the zero cone holds everything, and the other cones are their own duals.
     conic = each.conic()
-    multipliers = builder.column(len(conic.constant), EQUAL)
+    largest = each.largest_multipliers(builder.magnitudes(direction)[1])
+    signed = np.arange(len(conic.constant)) - conic.zero
+    least = np.where((signed >= 0) & (signed < conic.nonnegative), 0.0, -largest)
+    multipliers = builder.column(len(conic.constant), EQUAL, least, largest)
     start = conic.zero
     for kind, size in [(Cone.NONNEGATIVE, conic.nonnegative), *((Cone.SECOND_ORDER, n) for n in conic.second_order)]:
         if size:
@@ -61,7 +64,8 @@ def _of_budget(budget: Budget, builder: Builder, direction: Form) -> Form:
     """The least, over t >= 0, of gamma * t + sum(maximum(abs(d) - t, 0))."""
     direction = _nonzero(direction)
     zero = Form.fixed(np.zeros(1))
-    level = builder.largest(1, zero)
+    level = builder.column(1, ABOVE, 0.0, builder.magnitudes(direction)[1].max())  # the best t is one of abs(d), or 0
+    builder.require(Cone.NONNEGATIVE, level)
     excess = builder.largest(direction.size, direction - level, -direction - level, zero)
     return level.scaled(budget.gamma) + excess.summed()
 

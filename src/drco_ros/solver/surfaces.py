@@ -9,8 +9,8 @@ import numpy as np
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.evaluate import value
-from drco_ros.model.expression import Expr
-from drco_ros.model.graph import degree, gather, in_variables, order, substitute
+from drco_ros.model.expression import Expr, order
+from drco_ros.model.graph import degree, gather, in_variables, substitute
 from drco_ros.model.problem import Layout
 from drco_ros.oracle.derivative import gradient
 from drco_ros.solver.block import Block, Cone, cone_table
@@ -40,6 +40,7 @@ class SurfaceMaker:
         leaves = [node for node in order(row) if node.op == "uncertain" and node.param == _X]
         return (row, gradient(row, leaves[0])) if len(leaves) == 1 else None
 
+    @np.errstate(all="ignore")
     def block(self, scenarios: Sequence[Scenario]) -> tuple[Block, Array]:
         """The block, and what each surface was divided by."""
         if self._linear and (halfspaces := self._halfspaces(self._linear, scenarios)):
@@ -49,15 +50,14 @@ class SurfaceMaker:
         for scenario in scenarios:
             lowering.fix(scenario)
             forms.append(lowering.form(self._row))
-        lowering.builder.inequality(forms[0] if len(forms) == 1 else stacked(forms), self._kind)
+        lowering.builder.inequality(forms[0] if len(forms) == 1 else stacked(forms), self._kind, lowering.rounding)
         return lowering.builder.block(), lowering.builder.units
 
     def _halfspaces(self, linear: tuple[Expr, Expr], scenarios: Sequence[Scenario]) -> tuple[Block, Array] | None:
-        """-(offset + slope @ v) / unit >= 0 for each scenario, with the offset taken at the origin."""
+        """-(offset + slope @ v) / unit >= 0 for each scenario."""
         known: dict[Expr, Array] = {}
         leaves = {name: np.array([scenario[name] for scenario in scenarios]).T for name in scenarios[0]}
-        with np.errstate(all="ignore"):
-            offsets, slopes = (value(node, known, leaves | {_X: self._layout.origin[:, None]}) for node in linear)
+        offsets, slopes = (value(node, known, leaves | {_X: np.zeros((self._layout.size, 1))}) for node in linear)
         slopes = np.broadcast_to(slopes, (self._layout.size, len(scenarios))).T
         units = np.abs(slopes).max(1)
         if not (units > HARDLY_MOVED * np.abs(offsets[0])).all():

@@ -29,11 +29,12 @@ class Restrictions:
     share: float = 1.0  # of eps_f: the upper iterate should cost about half of that more than the lower
     cautious: float = 0.0  # a larger restriction, in units of x, to try for a first proven point
     given: Mapping[str, float] | None = None  # each robot's eps_i, in the units of its constraints
+    least: float = 0.0  # a smaller one has drowned in rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Iterates:
-    """The same at every robot, but for arithmetic. Points begin with the shared variables, less their origin."""
+    """The same at every robot, but for arithmetic. Points begin with the shared variables."""
 
     feasibility: Feasibility  # of the lower problem
     lower: Array
@@ -68,6 +69,7 @@ class Inner(ABC):
         self.context, self.local, self.backend = context, local, backend
         self.size = local.box.shared  # of the points in `Iterates`
         self.limit = ""  # set with a FAILED outcome, if the cause is that the solver's allowance of work is spent
+        self.trouble = ""  # why this robot's latest finite problem was solved badly or not at all
 
     @abstractmethod
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:
@@ -83,7 +85,7 @@ class Inner(ABC):
 
     @abstractmethod
     def own(self, point: Array, upper: bool) -> Array:
-        """This robot's variables at an iterate, less their origin. The shared ones stay as they are."""
+        """This robot's variables at an iterate. The shared ones stay as they are."""
 
     @abstractmethod
     def offer(self, surfaces: Sequence[Surface]) -> Array:

@@ -16,7 +16,7 @@ from drco_ros.model.arrays import TINY_DIVISOR, Array, Mask
 from drco_ros.protocol.context import Steps
 from drco_ros.protocol.messages import PeerError, blaming
 from drco_ros.protocol.payload import pack, unpack
-from drco_ros.solver.block import Block, Cone
+from drco_ros.solver.block import Block, Cone, decode_ends, encode_ends
 from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 
@@ -24,7 +24,7 @@ _FAR = 16  # about what one iteration divides the violation by
 _CUSHION = 1e-9  # the restriction on certain inequalities, so that they hold without their tolerance where they can
 _FINER = 50  # a finite problem is solved to the allowed gap over this
 _CHEAPEST, _DEAREST = 0.2, 0.75  # the shares of the allowed gap between which a restriction's cost should lie
-_RESOLUTION = 1e-14  # of the point's size: a smaller restriction is lost in rounding
+_RESOLUTION = 1e-15  # of the point's size: a smaller restriction is lost in rounding
 _ACTIVE = 1e-7  # a surface with less slack than this, beyond ten restrictions, still holds the point
 _RISE = 1e-9  # of the bound's size: the least change that counts as a rise
 _Allowed = Callable[[float], float]  # the gap that one iteration may leave, at a cost
@@ -53,26 +53,25 @@ class Exchange(Inner):
 
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:
         local, shared = self.local, self.local.box.shared
-        bounded = slice(shared, local.layout.size - local.uncertain_cost)  # the worst cost has no bounds to send
         blocks = pack(*(block.encode() for block in (local.cost, *local.certain)))
-        head = (np.array([float(local.uncertain_cost)]), local.box.lower[bounded], local.box.upper[bounded])
+        head = encode_ends(local.box.lower[shared:]), encode_ends(local.box.upper[shared:])
         records = yield from self.context.gather(payload=pack(*head, blocks, self.offer(surfaces)))
         self._entries: list[_Entry] = []
         self._places: dict[str, tuple[int, int]] = {}  # each robot's first private variable, and their number
         self._bound = -np.inf
+        self._last: FiniteProblem | None = None  # the next one starts from its units
         lowers, uppers = [local.box.lower[:shared]], [local.box.upper[:shared]]
         offers = {}
         for record in records:
             with blaming(record.author):
-                (free,), lower, upper, blocks, offers[record.author] = unpack(record.payload)
-                if lower.shape != upper.shape or free not in (0, 1):
+                lower, upper, blocks, offers[record.author] = unpack(record.payload)
+                if lower.shape != upper.shape or (lower > upper).any():
                     raise PeerError("its variables' bounds do not match")
-                count = len(lower) + int(free)
+                count = len(lower)
                 self._places[record.author] = (self.size, count)
                 self.size += count
-                if count:
-                    lowers.append(np.append(lower, [-np.inf] * int(free)))
-                    uppers.append(np.append(upper, [np.inf] * int(free)))
+                lowers.append(decode_ends(lower))
+                uppers.append(decode_ends(upper))
                 for position, numbers in enumerate(unpack(blocks)):
                     role = _Role.CERTAIN if position else _Role.COST
                     self._entries.append(_Entry(record.author, Block.decode(numbers, shared + count), role))
@@ -98,6 +97,7 @@ class Exchange(Inner):
 
     def begin(self, question: Question) -> None:
         self._question = question
+        self._last = None
         self._closing_restriction = 0.0  # the last one, if it was cheap enough to close the gap
 
     def solve(self, iteration: int, restrictions: Restrictions) -> Steps[Iterates]:
@@ -112,17 +112,22 @@ class Exchange(Inner):
             entries = [entry for entry in entries if entry.role != _Role.COST]
         problem = self._stack([entry for entry in entries if entry.lower])
         surfaces = np.array([entry.role == _Role.SURFACE for entry in entries], bool)
-        near_the_end = self._closing_restriction and restrictions.cautious <= _FAR * self._closing_restriction
+        last = self._closing_restriction
+        near_the_end = last > restrictions.least and restrictions.cautious <= _FAR * last * problem.scales.max()
         if near_the_end and (iterates := self._upper_alone(problem, surfaces, allowed)):
+            self.trouble = ""
             return iterates
         lower = problem.solve(lambda cost: allowed(cost) / _FINER)
+        self.trouble = lower.cause
+        if lower.culprit is not None:
+            self.trouble += f", in {[entry for entry in entries if entry.lower][lower.culprit].author}'s part"
         if lower.feasibility != Feasibility.FOUND:
             return Iterates.without_point(lower.feasibility)
         if restrictions.given is not None:
             return self._given_upper([entry for entry in entries if entry.upper], lower, restrictions.given, allowed)
-        iterates, slacks = self._priced_upper(problem, surfaces, lower, allowed(lower.bound), restrictions.cautious)
+        iterates, slacks = self._priced_upper(problem, surfaces, lower, allowed(lower.value), restrictions)
         if len(entries) == len(self._entries):  # the slacks then speak of every surface
-            self._forget(np.minimum(slacks, lower.slacks), iterates)
+            self._forget(np.minimum(slacks, lower.slacks) / problem.scales, iterates)
             closing = iterates.tight and self.context.settings.stop == "gap"
             self._closing_restriction = iterates.restriction if closing else 0.0
         return iterates
@@ -130,7 +135,7 @@ class Exchange(Inner):
     def _upper_alone(self, problem: FiniteProblem, surfaces: Mask, allowed: _Allowed) -> Iterates | None:
         """Spares the lower solve, unless the price of the last restriction has moved."""
         restriction = self._closing_restriction
-        sizes = np.where(surfaces, restriction, min(restriction, _CUSHION))
+        sizes = problem.scales * np.where(surfaces, restriction, min(restriction, _CUSHION))
         upper = problem.solve(lambda cost: allowed(cost) / _FINER, sizes)
         # The dual function is affine in the restrictions:  bound(0) = bound(sizes) - prices @ sizes.
         bound = upper.bound - float(upper.prices @ sizes)
@@ -140,11 +145,13 @@ class Exchange(Inner):
         ):
             return None
         iterates = Iterates(Feasibility.FOUND, upper.point, upper.point, bound, upper.value, restriction, tight=True)
-        self._forget(upper.slacks, iterates)
+        self._forget(upper.slacks / problem.scales, iterates)
         return iterates
 
     def _stack(self, entries: Sequence[_Entry]) -> FiniteProblem:
-        return FiniteProblem(self._box, [(e.block, *self._places[e.author]) for e in entries], self.backend)
+        placed = [(entry.block, *self._places[entry.author]) for entry in entries]
+        self._last = FiniteProblem(self._box, placed, self.backend, self._last.units if self._last else None)
+        return self._last
 
     def _given_upper(
         self, entries: Sequence[_Entry], lower: Solution, eps: Mapping[str, float], allowed: _Allowed
@@ -160,19 +167,25 @@ class Exchange(Inner):
         return Iterates(Feasibility.FOUND, lower.point, candidate, lower.bound, exhausted=exhausted)
 
     def _priced_upper(
-        self, problem: FiniteProblem, surfaces: Mask, lower: Solution, allowed: float, cautious: float
+        self, problem: FiniteProblem, surfaces: Mask, lower: Solution, allowed: float, wanted: Restrictions
     ) -> tuple[Iterates, Array]:
         """Pick the restriction, and shrink it while the upper problem is empty or too dear. Also gives the slacks."""
         # To first order a restriction e costs e * price, the sum of the surfaces' multipliers. Aim at allowed / 2.
-        price = float(lower.prices @ surfaces) + TINY_DIVISOR
-        least = max(4 * lower.residual, _RESOLUTION * max(1.0, float(np.abs(lower.point).max())))
+        scales = problem.scales
+        price = float((lower.prices * scales) @ surfaces) + TINY_DIVISOR
+        least = max(
+            wanted.least,
+            4 * lower.residual,
+            _RESOLUTION * max(1.0, float(np.abs(lower.point / problem.units.size).max())),
+        )
         closing = max(min(self.context.settings.restriction, allowed / (2 * price)), least)
         # Near the end, a point that can close the gap is worth more than one that is merely safe.
+        cautious = wanted.cautious / (float(scales[surfaces].max()) if surfaces.any() else 1.0)
         restriction = cautious if cautious > _FAR * closing else closing
         cushion = _CUSHION
         at_lower = Iterates(Feasibility.FOUND, lower.point, lower.point, lower.bound, lower.value)
         while True:
-            sizes = np.where(surfaces, restriction, min(restriction, cushion))
+            sizes = scales * np.where(surfaces, restriction, min(restriction, cushion))
             upper = lower if (lower.slacks >= sizes).all() else problem.solve(lambda _: allowed / _FINER, sizes)
             # Where there is hardly any room, a restriction can drown in the solver's residual.
             if upper.feasibility == Feasibility.FOUND and (cushion or upper.residual < restriction / 2):

@@ -72,6 +72,10 @@ class UncertaintySet(ABC):
     def conic(self) -> ConicSet:
         """The set's convex hull. Its dual writes a constraint that is affine in y for all y at once."""
 
+    def largest_multipliers(self, steepest: Array) -> Array | float:
+        """Sizes within which the rows of `conic` have optimal multipliers, for any direction no steeper than this."""
+        return np.inf
+
     def express(self, name: str) -> Expr:
         """The parameter y, as an expression of w."""
         return Expr("uncertain", (), self.shape, name)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,14 @@ def maximise(direction: Array, **constraints: Any) -> Any:
 
     accuracy = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
     return linprog(-direction, **{"bounds": (None, None), **constraints}, options=accuracy)
+
+
+class _Interior(NamedTuple):
+    centre: Array  # a deep point, as a column
+    projector: Array  # onto the affine hull
+    rows: Array  # those that do not hold with equality all over the set
+    slack: Array  # theirs, at the centre
+    balance: Array  # positive weights with which the other rows add up to 0 <= 0
 
 
 class Polytope(UncertaintySet):
@@ -57,6 +65,25 @@ class Polytope(UncertaintySet):
     def conic(self) -> ConicSet:
         return ConicSet(-self.a, self.b, nonnegative=len(self.b))
 
+    def largest_multipliers(self, steepest: Array) -> Array:
+        # Optimal multipliers m of a direction d have A.T m = d. So at a point c of the set, with slack = b - A c,
+        #     m @ slack = support(d) - d @ c <= abs(d) @ (upper - lower),
+        # which bounds those of the rows that have slack there. Twice that covers the rounding.
+        inside = self._interior
+        slack = self.b - self.a @ inside.centre[:, 0]
+        has_slack = slack > 4 * (self.size + 2) * EPSILON * (np.abs(self.a) @ self.reach + np.abs(self.b))
+        flat = inside.balance > 0 if not has_slack[self.a.any(1)].all() else np.zeros(len(slack), bool)
+        largest = np.zeros(len(slack))
+        loose = ~flat & self.a.any(1)
+        largest[loose] = np.where(has_slack, 2 * steepest @ (self.upper - self.lower) / slack, np.inf)[loose]
+        if flat.any() and np.isfinite(largest).all():
+            # The other rows must make up the rest of d. Any signs will do for that, since adding a multiple of
+            # `balance` makes them all positive and changes neither A.T m nor the cost b @ m.
+            rest = steepest + largest @ np.abs(self.a)
+            signed = np.abs(np.linalg.pinv(self.a[flat].T)) @ rest
+            largest[flat] = 2 * (signed + (signed / inside.balance[flat]).max() * inside.balance[flat])
+        return np.where(flat & (largest == 0) & steepest.any(), np.inf, largest)
+
     def _solve(self, direction: Array) -> tuple[Array, Array]:
         scale = np.abs(direction).max() or 1.0
         result = maximise(direction / scale, A_ub=self.a, b_ub=self.b)
@@ -76,12 +103,10 @@ class Polytope(UncertaintySet):
         return float(multipliers @ self.b + residual + rounding)
 
     @cached_property
-    def _interior(self) -> tuple[Array, Array, Array, Array]:
-        """A deep point, the projector onto the affine hull, and the other rows with their slack there.
-
-        A simplex written as two opposite rows is flat: such rows show as a zero inner radius.
-        """
+    def _interior(self) -> _Interior:
+        """A simplex written as two opposite rows is flat: such rows show as a zero inner radius."""
         tight = np.zeros(len(self.b), dtype=bool)
+        balance = np.zeros(len(self.b))
         while True:
             room = np.where(tight, 0.0, np.linalg.norm(self.a, axis=1))
             bounds = [(None, None)] * self.size + [(None, 1 + self.reach.max())]
@@ -92,13 +117,14 @@ class Polytope(UncertaintySet):
             if result.x[-1] > _TOLERANCE * self.reach.max() or not binding.any():
                 break
             tight |= binding
+            balance += np.where(tight, np.maximum(-result.ineqlin.marginals, 0), 0.0)
         centre = result.x[:-1]
         loose = ~tight & (room > 0)
         projector = np.eye(self.size) - np.linalg.pinv(self.a[tight]) @ self.a[tight]
-        return centre[:, None], projector, self.a[loose], (self.b - self.a @ centre)[loose, None]
+        return _Interior(centre[:, None], projector, self.a[loose], (self.b - self.a @ centre)[loose, None], balance)
 
     def retract(self, points: Array) -> Array:
-        centre, projector, rows, slack = self._interior
+        centre, projector, rows, slack, _ = self._interior
         offset = projector @ (points - centre)
         stretch: Array = (rows @ offset / np.maximum(slack, TINY_DIVISOR)).max(0, initial=1.0)
         return centre + offset / stretch

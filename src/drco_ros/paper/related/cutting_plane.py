@@ -47,7 +47,7 @@ class CuttingPlane(Peer):
     def query(self) -> Array:
         """This robot's variables at the optimum."""
         own = self._polyhedron.part(self.optimum, self._me)[:-1]
-        return np.clip(own + self.layout.origin, self.layout.lower, self.layout.upper)
+        return np.clip(own, self.layout.lower, self.layout.upper)
 
     def _add(self, planes: Iterable[Plane]) -> None:
         known = {plane.encode().tobytes(): plane for plane in self.optimum.basis}
@@ -68,4 +68,4 @@ class CuttingPlane(Peer):
             slope, offset = row.tangent(query, peak.scenario)
             normal = np.append(slope, -float(row.is_cost))
             unit = float(np.abs(normal).max()) or 1.0
-            yield Plane(self._me, normal / unit, -float(offset + slope @ self.layout.origin) / unit)
+            yield Plane(self._me, normal / unit, -float(offset) / unit)

@@ -21,7 +21,7 @@ _ACTIVE = 1e-7  # a plane with less room than this, relative likewise, may be pa
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """`normal @ (v, t) <= limit`, in its author's variables, less their origin, and its author's cost t."""
+    """`normal @ (v, t) <= limit`, in its author's variables and its author's cost t."""
 
     author: int
     normal: Array
@@ -42,7 +42,7 @@ class Plane:
 @dataclass(frozen=True, eq=False)
 class Optimum:
     feasibility: Feasibility
-    point: Array  # the shared variables, then each robot's own and its t, less their origin
+    point: Array  # the shared variables, then each robot's own and its t
     bound: float  # at most the fleet's optimum; infinite until every robot's cost has a plane
     basis: tuple[Plane, ...]
 
@@ -51,14 +51,14 @@ class Polyhedron:
     def __init__(self, shared: Sequence[Variable], private: Sequence[Sequence[Variable]]) -> None:
         cost = Variable("t", (), np.zeros(1), np.zeros(1))  # held at 0 until a plane bounds it, so no big M is needed
         layout = Layout([*shared, *(variable for own in private for variable in (*own, cost))])
-        self._space = VariableBox(Layout(shared).size, layout.lower - layout.origin, layout.upper - layout.origin)
+        self._space = VariableBox(Layout(shared).size, layout.lower, layout.upper)
         self._counts = [Layout(own).size + 1 for own in private]
         self._costs: Indices = self._space.shared + np.cumsum(self._counts) - 1
         self._starts = (self._costs + 1 - self._counts).tolist()
         self._columns = [
             np.r_[: self._space.shared, a : a + n] for a, n in zip(self._starts, self._counts, strict=True)
         ]
-        self.start = Optimum(Feasibility.FOUND, np.zeros(layout.size), -math.inf, ())
+        self.start = Optimum(Feasibility.FOUND, layout.origin, -math.inf, ())
 
     def part(self, optimum: Optimum, author: int) -> Array:
         """One robot's variables and its t."""

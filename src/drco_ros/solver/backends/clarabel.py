@@ -1,4 +1,4 @@
-"""Clarabel, with other settings for each attempt at a problem."""
+"""Clarabel, with other settings after each attempt that was of no use."""
 
 from __future__ import annotations
 
@@ -16,8 +16,8 @@ from drco_ros.solver.conic import Conic, RawSolution
 from drco_ros.solver.matrix import Matrix
 
 _TOLERANCE = 1e-10  # of residuals, the gap and infeasibility: about what doubles can give
+_REFINEMENT = 1e-15  # of each linear solve: with less, second-order cones often stall short of that tolerance
 _LIGHT_REGULARISATION = 1e-11  # for a problem that the usual one keeps from that tolerance
-_WELL_SCALED = (1e-2, 1e2)  # a cost whose largest number is in here goes unscaled into the first attempt
 
 _CONES: dict[int, Callable[[int, float], Any]] = {
     Cone.ZERO: lambda size, _: clarabel.ZeroConeT(size),
@@ -30,30 +30,29 @@ _CONES: dict[int, Callable[[int, float], Any]] = {
 _LISTED: WeakKeyDictionary[Cones, list[Any]] = WeakKeyDictionary()
 
 
-def run_clarabel(problem: Conic, attempt: int) -> RawSolution:
+def run_clarabel(problem: Conic, retries: int) -> RawSolution:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
     settings.direct_solve_method = "qdldl"
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
     settings.tol_infeas_abs = settings.tol_infeas_rel = _TOLERANCE
-    if attempt >= 2:
-        settings.static_regularization_constant = _LIGHT_REGULARISATION
+    settings.equilibrate_enable = problem.balanced == bool(retries % 2)
+    if problem.balanced:
+        settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = _REFINEMENT
+    if retries % 4 >= 2:
         settings.max_step_fraction = 0.9
-    if attempt >= 3:
-        settings.equilibrate_enable = False
-    largest = max(np.abs(problem.linear).max(), np.abs(problem.quadratic.weights).max(initial=0.0))
-    as_it_is = attempt == 0 and _WELL_SCALED[0] < largest < _WELL_SCALED[1]
-    scale = 1.0 if as_it_is or not largest else float(largest)
+    if retries % 4 == 3:
+        settings.static_regularization_constant = _LIGHT_REGULARISATION
     solution = clarabel.DefaultSolver(
-        _compressed(problem.quadratic, 1 / scale),
-        (problem.linear / scale).tolist(),
+        _compressed(problem.quadratic, 1.0),
+        problem.linear.tolist(),
         _compressed(problem.matrix, -1.0),  # Clarabel's rows are b - A v
         problem.constant.tolist(),
         _listed(problem.cones),
         settings,
     ).solve()
-    return RawSolution(np.array(solution.x), np.array(solution.s), scale * np.array(solution.z))
+    return RawSolution(np.array(solution.x), np.array(solution.s), np.array(solution.z))
 
 
 def _listed(cones: Cones) -> list[Any]:
@@ -69,7 +68,7 @@ def _compressed(matrix: Matrix, factor: float) -> SimpleNamespace:
     return SimpleNamespace(
         data=(factor * matrix.weights).tolist(),
         indices=matrix.rows.tolist(),
-        indptr=np.searchsorted(matrix.columns, np.arange(matrix.shape[1] + 1)).tolist(),
+        indptr=matrix.starts,
         shape=matrix.shape,
         has_canonical_format=True,
     )

@@ -11,15 +11,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drco_ros.algorithm.inner.admm.scale import FleetScale
 from drco_ros.model.arrays import TINY_DIVISOR, Array
-from drco_ros.solver.finite import Proximal
+from drco_ros.model.sets.base import EPSILON
+from drco_ros.solver.program import Proximal
 
 RELAXATION = 1.6
 _FIRST = 2.3  # the first penalty; at 1, a first step would be the slope of a linear cost, digit for digit
 _PERIOD = 3  # rounds between changes of the penalty
 _LEAP = 4.0  # the most by which one change multiplies or divides it
 _SPREAD = 1e5  # the most by which one coordinate's penalty differs from the common one
-_PENALTIES = (1e-12, 1e12)  # the least and the most
+_PENALTIES = (1e-12, 1e12)  # the least and the most; all of these are in the fleet's units
 
 
 def total(rows: Array) -> Array:
@@ -29,6 +31,11 @@ def total(rows: Array) -> Array:
 
 def exact_sum(values: Array) -> float:
     return math.fsum(values.ravel().tolist())
+
+
+def sum_below(terms: Array) -> float:
+    """At most the exact sum of products that were rounded to these terms."""
+    return exact_sum(terms) - 4 * EPSILON * exact_sum(np.abs(terms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +63,11 @@ class State:
 class Consensus:
     """The state, and the residuals by which its penalty adapts."""
 
-    def __init__(self, robots: int, size: int) -> None:
-        self.state = State(np.zeros(size), np.zeros((robots, size)), np.full(size, _FIRST))
+    def __init__(self, robots: int, scale: FleetScale) -> None:
+        size = scale.box.shared
+        self._lengths = scale.units.size
+        self._unit = scale.cost / (self._lengths * self._lengths)  # of each penalty
+        self.state = State(scale.units.centre, np.zeros((robots, size)), _FIRST * self._unit)
         self._rounds = 0
         self._size = 0.0  # of the multipliers, at the last change
         self._apart, self._moved = np.zeros(size), np.zeros(size)
@@ -78,12 +88,12 @@ class Consensus:
         apart, moved = penalty * self._apart, penalty * self._moved
         floor = (exact_sum(apart) + exact_sum(moved)) / len(penalty) / 10 + TINY_DIVISOR
         factor = np.clip(np.sqrt((apart + floor) / (moved + floor)), 1 / _LEAP, _LEAP)
-        size = float(np.abs(self.state.multipliers).max())
+        size = float(np.abs(self.state.multipliers * self._lengths).max())
         before = self._size
         if size < 0.8 * before:  # multipliers on their way to much smaller values were made by too large a penalty
             factor = factor * max((size / before) * (size / before), 1 / _LEAP)
         self._size = size
-        penalty = np.clip(penalty * factor, *_PENALTIES)
+        penalty = np.clip(penalty / self._unit * factor, *_PENALTIES)
         middle = float(np.sort(penalty)[len(penalty) // 2])
-        self.state = replace(self.state, penalty=np.clip(penalty, middle / _SPREAD, middle * _SPREAD))
+        self.state = replace(self.state, penalty=self._unit * np.clip(penalty, middle / _SPREAD, middle * _SPREAD))
         self._apart, self._moved = np.zeros(len(penalty)), np.zeros(len(penalty))

@@ -5,50 +5,65 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from drco_ros.algorithm.inner.admm.consensus import sum_below
+from drco_ros.algorithm.inner.admm.scale import FleetScale
+from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.algorithm.local import CERTAIN_TOLERANCE, LocalProblem, Surface
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.messages import PeerError
 from drco_ros.solver.block import Block, Cone, cone_table
-from drco_ros.solver.columns import VariableBox
+from drco_ros.solver.columns import Placed, VariableBox
 from drco_ros.solver.conic import Backend
-from drco_ros.solver.finite import Feasibility, FiniteProblem, Proximal, Solution
+from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
+from drco_ros.solver.program import Proximal
 
 NOISE = 1e-9  # a distance that the conic solver cannot tell from zero, for a point of size 1
+_ROUNDING = 1e-14  # of a point: a distance that its own digits cannot tell from zero
+_OUTSIDE = 0.1  # in the fleet's units: how far outside the point is whose projection gives a feasibility cut
+_CUT_ACCURACY = 1e-8  # of that cut, in the same units
 _CLOSE = 1e-3  # of the restriction: a point this near to the robot's own satisfies it
 
 
 @dataclass(frozen=True, eq=False)
 class LocalStep:
-    """The step from the point asked about to the robot's own, and a dual bound on what it minimised there.
+    """The step from the point asked about to the robot's own, and the value there of a cut that the robot has proven.
 
-    Margins and their prices come in pairs: for the surfaces, and for the certain inequalities.
+    The cut's slope is `tilt`, plus the one that an ADMM step implies. Margins and their prices come in pairs: for the
+    surfaces, and for the certain inequalities.
     """
 
     feasibility: Feasibility
     step: Array
     cost: float = 0.0
-    bound: float = 0.0
+    bound: float = NO_BOUND
     prices: tuple[float, float] = (0.0, 0.0)
     satisfied: bool = False  # the point asked about satisfies the robot
+    tilt: Array | float = 0.0
+
+    @property
+    def has_cut(self) -> bool:
+        return self.feasibility == Feasibility.FOUND and self.bound > NO_BOUND
 
     def encode(self) -> Array:
-        return np.concatenate(([self.feasibility, self.cost, self.bound, *self.prices, self.satisfied], self.step))
+        head = [self.feasibility, self.cost, max(self.bound, NO_BOUND), *self.prices, self.satisfied]
+        return np.concatenate((head, self.step, np.ravel(self.tilt) if np.any(self.tilt) else []))
 
     @staticmethod
     def decode(numbers: Array, size: int) -> LocalStep:
         feasibility, cost, bound, on_surfaces, on_certain, satisfied = numbers[:6].tolist()
-        if len(numbers) != 6 + size:
+        if len(numbers) not in (6 + size, 6 + 2 * size):
             raise PeerError("its iterate has the wrong size")
-        return LocalStep(Feasibility(feasibility), numbers[6:], cost, bound, (on_surfaces, on_certain), bool(satisfied))
+        step, tilt = numbers[6 : 6 + size], numbers[6 + size :] if len(numbers) > 6 + size else 0.0
+        return LocalStep(Feasibility(feasibility), step, cost, bound, (on_surfaces, on_certain), bool(satisfied), tilt)
 
 
 class OwnProblem:
-    """A margin on the surfaces is in units of x, or with `in_units_of_g` in their own, as the paper's eps_i is."""
+    """A margin is in the fleet's units of x; with `in_units_of_g`, one on the surfaces is in their own, as eps_i is."""
 
     def __init__(
         self,
@@ -58,44 +73,69 @@ class OwnProblem:
         in_units_of_g: bool,
         with_cost: bool = True,
         is_member: bool = True,
+        scale: FleetScale | None = None,
     ) -> None:
-        self._local, self._backend, self._with_cost = local, backend, with_cost
+        self._local, self._backend, self._with_cost, self._in_units_of_g = local, backend, with_cost, in_units_of_g
         self._shared = local.box.shared
+        self._scale = scale = scale or FleetScale.plain(local.box.of_shared())
+        self._box = local.box.with_shared(scale.box.lower, scale.box.upper)
         self._terms = local.certain_terms if is_member else []
         of_cost = [local.rows[surface.row].is_cost for surface in surfaces]
-        rows = [s.block for s, is_cost in zip(surfaces, of_cost, strict=True) if is_member and not is_cost]
+        self._rows = [s.block for s, is_cost in zip(surfaces, of_cost, strict=True) if is_member and not is_cost]
         costs = [local.cost, *(s.block for s, is_cost in zip(surfaces, of_cost, strict=True) if is_cost)]
-        certain = local.certain if is_member else []
-        self._constraints = [*rows, *certain]
+        self._constraints = [*self._rows, *(local.certain if is_member else [])]
         self._blocks = [*self._constraints, *costs] if with_cost else self._constraints
-        self._weights = np.zeros((len(self._blocks), 2))  # each block's restriction for a unit of each margin
-        self._weights[: len(rows), 0] = [1 / block.unit if in_units_of_g else 1.0 for block in rows]
-        self._weights[len(rows) : len(self._constraints), 1] = 1.0
-        self.largest_weight = float(self._weights[:, 0].max(initial=0.0))
 
-    def _stack(self, box: VariableBox, blocks: Sequence[Block], *first: tuple[Block, int, int]) -> FiniteProblem:
+    def _stack(
+        self, box: VariableBox, blocks: Sequence[Block], *first: Placed, around: Array | None = None
+    ) -> FiniteProblem:
         place = (self._shared, len(box.lower) - self._shared)
-        return FiniteProblem(box, [*first, *((block, *place) for block in blocks)], self._backend)
+        units = self._scale.units if around is None else replace(self._scale.units, centre=around)
+        return FiniteProblem(box, [*first, *((block, *place) for block in blocks)], self._backend, units)
 
     @cached_property
-    def _problem(self) -> FiniteProblem:
-        return self._stack(self._local.box, self._blocks)
+    def problem(self) -> FiniteProblem:
+        return self._stack(self._box, self._blocks)
+
+    @cached_property
+    def _without_cost(self) -> FiniteProblem:
+        return self._stack(self._box, self._constraints)
+
+    @cached_property
+    def _weights(self) -> Array:
+        """Each block's restriction for a unit of each margin."""
+        rows, constraints = len(self._rows), len(self._constraints)
+        scales = self.problem.scales if self._scale.units.fitted else np.ones(len(self._blocks))
+        weights = np.zeros((len(self._blocks), 2))
+        weights[:rows, 0] = [1 / block.unit for block in self._rows] if self._in_units_of_g else scales[:rows]
+        weights[rows:constraints, 1] = scales[rows:constraints]
+        return weights
+
+    @cached_property
+    def largest_weight(self) -> float:
+        """The longest distance, in the fleet's units, that a unit of margin on the surfaces stands for."""
+        rows = len(self._rows)
+        scales = self.problem.scales[:rows] if self._scale.units.fitted else 1.0
+        return float((self._weights[:rows, 0] / scales).max(initial=0.0))
 
     def minimise(self, proximal: Proximal, margins: Array, accuracy: float) -> LocalStep:
         """ADMM's local step. With no penalty, it is the robot's share of the dual function."""
-        found = self._problem.solve(lambda _: accuracy, self._weights @ margins, proximal)
+        restrictions = self._weights @ margins
+        found = self.problem.solve(lambda _: accuracy, restrictions, proximal)
         if found.feasibility != Feasibility.FOUND:
             return LocalStep(found.feasibility, np.zeros(self._shared))
         added = proximal.value(found.point)
         step = found.point[: self._shared] - proximal.centre
-        return LocalStep(Feasibility.FOUND, step, found.value - added, found.bound - added, self._prices(found.prices))
+        bound = sum_below(np.array([found.bound, -added]))
+        return LocalStep(
+            Feasibility.FOUND, step, found.value - added, bound, self._prices(found.prices), tilt=-found.tilt
+        )
 
     def inspect(self, point: Array, margins: Array, accuracy: float) -> LocalStep:
-        """The step to the nearest point that satisfies the robot, a bound on its length, and the cost there."""
+        """The step to the nearest point that satisfies the robot, the cost there, and a cut against the point."""
         nearest = self._nearest(point, margins)
         if nearest.feasibility != Feasibility.FOUND:
             return LocalStep(nearest.feasibility, np.zeros(self._shared))
-        noise = NOISE * max(1.0, float(np.abs(point).max()))
         whole = self._cheapest(nearest, margins, accuracy)
         if whole is None:
             return LocalStep(Feasibility.FAILED, np.zeros(self._shared))
@@ -104,19 +144,38 @@ class OwnProblem:
         if not math.isfinite(cost):
             return LocalStep(Feasibility.FAILED, np.zeros(self._shared))
         values = local.layout.split(local.absolute(np.concatenate([point, whole[self._shared :]])))
+        noise = self._noise(point)
         close = nearest.value <= max(4 * noise, _CLOSE * margins[0] * self.largest_weight)
         satisfied = close and all(local.certain_excess(term, values) <= CERTAIN_TOLERANCE / 2 for term in self._terms)
-        # The dual vector has the step's direction to more digits than the difference of two close points.
-        direction = -nearest.dual[1 : 1 + self._shared]
-        if nearest.bound <= 0 or (length := float(np.linalg.norm(direction))) < 0.5:
-            return LocalStep(Feasibility.FOUND, np.zeros(self._shared), cost, satisfied=satisfied)
-        step = direction * (nearest.value / length)
-        prices = self._prices(nearest.prices[1:] / length)
-        return LocalStep(Feasibility.FOUND, step, cost, nearest.bound / length, prices, satisfied)
+
+        # The dual vector has the direction to more digits than the difference of two close points.
+        outward = nearest.dual[1 : 1 + self._shared]
+        inside = LocalStep(Feasibility.FOUND, np.zeros(self._shared), cost, satisfied=satisfied)
+        if nearest.value <= noise or np.linalg.norm(outward) < 0.5:
+            return inside
+        return self._with_cut(inside, point, nearest.point[: self._shared], outward, margins)
+
+    def _with_cut(self, reply: LocalStep, point: Array, nearest: Array, outward: Array, margins: Array) -> LocalStep:
+        """A point that is well outside, in that direction, has the same nearest point and a cut that can be proven."""
+        lengths = self._scale.units.size
+        pull = Proximal(nearest + _OUTSIDE * lengths * outward, np.zeros(self._shared), lengths**-2 / _OUTSIDE)
+        found = self._without_cost.solve(
+            lambda _: _CUT_ACCURACY, self._weights[: len(self._constraints)] @ margins, pull
+        )
+        if found.feasibility != Feasibility.FOUND:
+            return replace(reply, step=nearest - point)
+        # 0 + (gradient + tilt) @ (x - found) >= bound - pull(found) at every feasible x.
+        slope = -(pull.gradient(found.point) + found.tilt)
+        step = nearest - point
+        moved = slope * ((point - found.point[: self._shared]) + step)
+        bound = sum_below(
+            np.concatenate([[found.bound, -pull.value(found.point)], moved, slope * point, -slope * point])
+        )
+        return replace(reply, step=step, bound=bound, prices=self._prices(found.prices), tilt=slope)
 
     def complete(self, point: Array, margins: Array, accuracy: float) -> Array:
         """The shared point, followed by the best private variables for it."""
-        box = self._local.box
+        box = self._box
         if len(box.lower) == self._shared:
             return point
         nearest = self._nearest(point, margins)
@@ -125,33 +184,40 @@ class OwnProblem:
         whole = self._cheapest(nearest, margins, accuracy)
         return np.concatenate([point, (nearest.point if whole is None else whole)[self._shared :]])
 
+    def _noise(self, point: Array) -> float:
+        """A distance from this point, in the fleet's units, that cannot be told from zero."""
+        units = self._scale.units
+        size = float(np.abs(point / units.size).max())
+        return max(NOISE, _ROUNDING * size) if units.fitted else NOISE * max(1.0, size)
+
     def _prices(self, of_blocks: Array) -> tuple[float, float]:
         on_surfaces, on_certain = (of_blocks @ self._weights[: len(of_blocks)]).tolist()
         return on_surfaces, on_certain
 
     def _nearest(self, point: Array, margins: Array) -> Solution:
-        size = self._shared
-        # Minimise t with norm(x - point) <= t. The rows are t, x - point, and t again as the cost.
+        size, lengths = self._shared, self._scale.units.size
+        # Minimise t with norm((x - point) / lengths) <= t. The rows are t, that difference, and t again as the cost.
         rows = np.arange(size + 2)
         columns = np.concatenate(([size], rows[: size + 1]))
-        constant = np.concatenate(([0.0], -point, [0.0]))
+        weights = np.concatenate(([1.0], 1 / lengths, [1.0]))
+        constant = np.concatenate(([0.0], -point / lengths, [0.0]))
         cones = cone_table((Cone.SECOND_ORDER, size + 1), (Cone.COST, 1))
-        distance = Block(rows, columns, np.ones(size + 2), constant, cones, 1)
-        problem = self._stack(self._local.box, self._constraints, (distance, size, 0))
+        distance = Block(rows, columns, weights, constant, cones, 1)
+        problem = self._stack(self._box, self._constraints, (distance, size, 0), around=point)
         restrictions = np.append(0.0, self._weights[: len(self._constraints)] @ margins)
-        return problem.solve(lambda value: max(value / 100, NOISE), restrictions)
+        noise = self._noise(point)
+        return problem.solve(lambda value: max(value / 100, noise), restrictions, bounded=False)
 
     def _cheapest(self, nearest: Solution, margins: Array, accuracy: float) -> Array | None:
         """The best point with the shared variables of the nearest one."""
-        box, size = self._local.box, self._shared
+        box, size = self._box, self._shared
         start = nearest.point
         if len(box.lower) == size or not self._with_cost:
             return start
         # Rows that the start only just meets may be out of the private variables' reach, or need a little room.
         moving = [((block.columns >= size) & (block.columns < len(start))).any() for block in self._blocks]
-        room = NOISE * max(1.0, float(np.abs(start[:size]).max()))
-        lower = np.concatenate([start[:size] - room, box.lower[size:]])
-        upper = np.concatenate([start[:size] + room, box.upper[size:]])
-        problem = self._stack(VariableBox(size, lower, upper), list(itertools.compress(self._blocks, moving)))
-        found = problem.solve(lambda _: accuracy, 0.99 * self._weights[moving] @ margins)
+        room = self._noise(start[:size]) * self._scale.units.size
+        pinned = box.with_shared(start[:size] - room, start[:size] + room)
+        problem = self._stack(pinned, list(itertools.compress(self._blocks, moving)), around=start[:size])
+        found = problem.solve(lambda _: accuracy, 0.99 * self._weights[moving] @ margins, bounded=False)
         return found.point if found.feasibility == Feasibility.FOUND else None

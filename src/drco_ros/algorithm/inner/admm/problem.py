@@ -17,19 +17,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from drco_ros.algorithm.inner.admm.consensus import Consensus, State, exact_sum, total
+from drco_ros.algorithm.inner.admm.consensus import Consensus, State, exact_sum, sum_below
 from drco_ros.algorithm.inner.admm.cuts import Cut, CuttingPlanes
 from drco_ros.algorithm.inner.admm.margins import Margins
 from drco_ros.algorithm.inner.admm.own import NOISE, LocalStep, OwnProblem
+from drco_ros.algorithm.inner.admm.scale import FleetScale
 from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext
 from drco_ros.protocol.messages import PeerError, blaming, nothing
 from drco_ros.protocol.payload import pack, unpack
 from drco_ros.solver.block import Block
-from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.conic import Backend
-from drco_ros.solver.finite import Feasibility, FiniteProblem, Proximal
+from drco_ros.solver.finite import Feasibility, FiniteProblem
+from drco_ros.solver.program import Proximal
 
 T = TypeVar("T")
 Parts = Generator[Array, Sequence[Array], T]  # says this robot's part of a round, and hears every member's
@@ -64,6 +65,7 @@ class _LocalSteps:
     """The members' replies to one question, side by side."""
 
     each: Sequence[LocalStep]
+    lengths: Array  # the fleet's units
 
     @property
     def steps(self) -> Array:
@@ -87,7 +89,7 @@ class _LocalSteps:
 
     @property
     def length(self) -> float:
-        return float(np.abs(self.steps).max())
+        return float(np.abs(self.steps / self.lengths).max())
 
 
 @dataclass
@@ -111,21 +113,25 @@ class AdmmProblem:
     def __init__(
         self,
         context: RunContext,
-        box: VariableBox,
+        scale: FleetScale,
         equalities: Sequence[Block],
         backend: Backend,
         largest_margin: float,
         with_cost: bool,
     ) -> None:
+        box = scale.box
         robots, size = len(context.members), box.shared
         self.margins = Margins(robots, largest_margin)
         self.bound = NO_BOUND if with_cost else 0.0  # on the problem with the base margins
         self._rounds_left = ROUNDS + 10 * size
         self._context, self._box, self._with_cost = context, box, with_cost
+        self._lengths = scale.units.size
         self._me = context.members.index(context.me)
-        self._consensus = Consensus(robots, size)
-        self._cuts = CuttingPlanes(box, equalities, robots, backend) if self._me == 0 else None
-        self._flat = FiniteProblem(box, [(block, size, 0) for block in equalities], backend) if equalities else None
+        self._consensus = Consensus(robots, scale)
+        self._cuts = CuttingPlanes(scale, equalities, robots, backend) if self._me == 0 else None
+        self._flat = (
+            FiniteProblem(box, [(block, size, 0) for block in equalities], backend, scale.units) if equalities else None
+        )
         self._period = min(max(2, size * size // 1000), 20)  # rounds from one guess to the next
         self._guessing = False
         self._rough_length = math.inf  # the length of step at which a rough solve may end
@@ -141,8 +147,8 @@ class AdmmProblem:
     def on_equalities(self, point: Array) -> Array:
         """The nearest point within the bounds and on the disclosed equalities. It may differ between processors."""
         if self._flat:
-            proximal = Proximal(point, np.zeros(len(point)), np.ones(len(point)))
-            nearest = self._flat.solve(lambda _: NOISE, proximal=proximal)
+            proximal = Proximal(point, np.zeros(len(point)), self._lengths**-2)
+            nearest = self._flat.solve(lambda _: NOISE, proximal=proximal, bounded=False)
             point = nearest.point if nearest.feasibility == Feasibility.FOUND else point
         return np.clip(point, self._box.lower, self._box.upper)
 
@@ -246,34 +252,31 @@ class AdmmProblem:
                     raise PeerError("it answers other questions")
                 proposals.append(proposal)
                 replies.append([LocalStep.decode(part, self._box.shared) for part in parts])
-        return proposals[0], [_LocalSteps(each) for each in zip(*replies, strict=True)]
+        return proposals[0], [_LocalSteps(each, self._lengths) for each in zip(*replies, strict=True)]
 
     def _add_cost_cuts(self, state: State, replies: _LocalSteps, margins: Array) -> None:
-        """Each reply is a cut below its robot's cost. The least of their sum within the bounds is a dual bound."""
+        """Each reply is a cut below its robot's cost. The least of their sum within the box is a dual bound."""
         if not self._with_cost:
             return
-        steps, prices = replies.steps, replies.prices
+        steps = replies.steps
         slopes = state.slopes(steps)
-        if replies.found:
+        for slope, reply in zip(slopes, replies.each, strict=True):
+            slope += reply.tilt
+        if all(reply.has_cut for reply in replies.each):
             # f_i(x) >= bound_i + slope_i @ (x - z - step_i) for the common point z. Sum over i, and take the
             # corner of the box at which the summed slope is least.
-            slope = total(slopes)
+            slope = np.array([math.fsum(column) for column in slopes.T.tolist()])
             corner = np.where(slope > 0, self._box.lower, self._box.upper) - state.point
-            parts = [exact_sum(slope * corner), -exact_sum(slopes * steps), *(reply.bound for reply in replies.each)]
-            self._raise_bound(math.fsum(parts), prices, margins)
+            terms = np.concatenate([slope * corner, -(slopes * steps).ravel(), [each.bound for each in replies.each]])
+            self._raise_bound(sum_below(terms), replies.prices, margins)
         for robot, reply in enumerate(replies.each):
-            if self._cuts and reply.feasibility == Feasibility.FOUND:
-                level = reply.bound - slopes[robot] @ (state.point + reply.step) - prices[robot] @ margins[robot]
-                self._cuts.add(Cut(robot, True, float(level), slopes[robot], prices[robot]))
+            if self._cuts and reply.has_cut:
+                self._cuts.add(Cut.of(robot, True, reply, slopes[robot], state.point, margins[robot]))
 
     def _add_feasibility_cuts(self, point: Array, replies: _LocalSteps, margins: Array) -> None:
-        """A robot's distance from a point is convex, so its tangent must be at most zero."""
         for robot, reply in enumerate(replies.each):
-            if self._cuts and reply.bound > 0 and reply.step.any():
-                slope = -reply.step / np.linalg.norm(reply.step)
-                prices = np.array(reply.prices)
-                level = reply.bound - slope @ point - prices @ margins[robot]
-                self._cuts.add(Cut(robot, False, float(level), slope, prices))
+            if self._cuts and reply.has_cut and np.any(reply.tilt):
+                self._cuts.add(Cut.of(robot, False, reply, np.asarray(reply.tilt), point, margins[robot]))
 
     def _raise_bound(self, bound: float, prices: Array, margins: Array) -> None:
         """A dual vector bounds the problem at any margins, so one at these also serves the base."""

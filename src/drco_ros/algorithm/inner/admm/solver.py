@@ -11,6 +11,7 @@ import numpy as np
 from drco_ros.algorithm.inner.admm.margins import SMALLEST_MARGIN
 from drco_ros.algorithm.inner.admm.own import OwnProblem
 from drco_ros.algorithm.inner.admm.problem import AdmmPoint, AdmmProblem, Precision
+from drco_ros.algorithm.inner.admm.scale import FleetScale, agree, is_plain
 from drco_ros.algorithm.inner.base import NO_BOUND, Inner, Iterates, Restrictions
 from drco_ros.algorithm.local import Surface
 from drco_ros.algorithm.question import Question
@@ -19,7 +20,6 @@ from drco_ros.protocol.context import Steps
 from drco_ros.protocol.messages import PeerError, blaming, nothing
 from drco_ros.protocol.payload import pack, unpack
 from drco_ros.solver.block import Block, Cone
-from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.finite import Feasibility
 
 LOWER, UPPER = 0, 1
@@ -31,10 +31,14 @@ class Admm(Inner):
     """Runs one `AdmmProblem` for the lower and one for the upper problem, in the same rounds."""
 
     solves_roughly: ClassVar[bool] = True  # while a problem is still gaining surfaces
+    fits_units: ClassVar[bool] = True  # where the robots' numbers are not near 1
 
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:
         shared = [block for block in self.local.certain if _is_shared_equality(block, self.size)]
-        records = yield from self.context.gather(payload=pack(*(block.encode() for block in shared)))
+        own = OwnProblem(self.local, self.backend, surfaces, in_units_of_g=False)
+        plain = not self.fits_units or is_plain(own.problem, self.local.box.of_shared())
+        records = yield from self.context.gather(vote=plain, payload=pack(*(block.encode() for block in shared)))
+        self._plain = all(record.vote for record in records)
         self._equalities: dict[str, list[Block]] = {}
         for record in records:
             with blaming(record.author):
@@ -47,17 +51,34 @@ class Admm(Inner):
     def begin(self, question: Question) -> None:
         self.limit = ""
         self._question = question
-        size = self.size
-        box = VariableBox(size, self.local.box.lower[:size], self.local.box.upper[:size])
+        self._problems: list[AdmmProblem] = []
+        self._surfaces_changed = True  # at any robot
+        self._own: list[OwnProblem] = []  # stacked again when this robot's surfaces have changed
+
+    def _start(self) -> Steps[bool]:
+        """Set up the two problems of a question. False if the members' ranges already prove that there is no point."""
+        question, box = self._question, self.local.box.of_shared()
+        scale: FleetScale | None = FleetScale.plain(box)
+        if not self._plain:
+            scale = yield from agree(self.context, box, lambda each: self._own_problem(LOWER, each, False).problem)
+        if scale is None:
+            return False
+        self._scale = scale
         equalities = [
             block for name, blocks in self._equalities.items() if name in question.members for block in blocks
         ]
         self._problems = [
-            AdmmProblem(self.context, box, equalities, self.backend, largest_margin, question.with_cost)
+            AdmmProblem(self.context, scale, equalities, self.backend, largest_margin, question.with_cost)
             for largest_margin in (0.0, self.context.settings.restriction)
         ]
-        self._surfaces_changed = True  # at any robot
-        self._own: list[OwnProblem] = []  # stacked again when this robot's surfaces have changed
+        return True
+
+    def _own_problem(self, side: int, scale: FleetScale, in_units_of_g: bool) -> OwnProblem:
+        question = self._question
+        is_member = self.context.me in question.members
+        return OwnProblem(
+            self.local, self.backend, self._surfaces[side], in_units_of_g, question.with_cost, is_member, scale
+        )
 
     def offer(self, surfaces: Sequence[Surface]) -> Array:
         return nothing()
@@ -75,14 +96,12 @@ class Admm(Inner):
         return self._own[upper].complete(point, margins, problem.accuracy(_PRIVATE_SHARE))
 
     def solve(self, iteration: int, restrictions: Restrictions) -> Steps[Iterates]:
+        if not self._problems and not (yield from self._start()):
+            return Iterates.without_point(Feasibility.EMPTY)
         low, high = self._problems
         given = restrictions.given is not None
         if not self._own:
-            is_member = self.context.me in self._question.members
-            self._own = [
-                OwnProblem(self.local, self.backend, surfaces, given, self._question.with_cost, is_member)
-                for surfaces in self._surfaces
-            ]
+            self._own = [self._own_problem(side, self._scale, given) for side in (LOWER, UPPER)]
         if restrictions.given is not None:
             high.margins.given = np.array([restrictions.given[name] for name in self.context.members])
 

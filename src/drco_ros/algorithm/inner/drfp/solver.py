@@ -52,10 +52,11 @@ class Drfp(Admm):
     """Replaces the points of each ADMM solve by those of the projection method."""
 
     solves_roughly = False
+    fits_units = False  # the projection method takes its steps and its margins in the user's units
 
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:
         yield from super().open(surfaces)
-        self._points = [np.zeros(self.size), np.zeros(self.size)]
+        self._points = 2 * [self.local.layout.origin[: self.size]]
         self._k = 1  # the step is 1 / k
         self._slots = 0
 
@@ -80,7 +81,7 @@ class Drfp(Admm):
         least_steps = [_LeastStep(scale, span) for _ in sides]
         while self._slots < SLOTS:
             agreed = yield from self._batch(iteration, projections, least_steps, agreement)
-            mine = [np.append(each.state[:size] - self.local.layout.origin[:size], each.cost) for each in projections]
+            mine = [np.append(each.state[:size], each.cost) for each in projections]
             records = yield from context.gather(vote=agreed, payload=np.concatenate(mine))
             said = []
             for record in records:
