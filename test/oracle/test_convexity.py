@@ -67,7 +67,7 @@ def test_accepted(constraint, x, y):
         ("-log(0*x) <= y", FROM_0, UNIT, "`0*x` must stay above 0"),
         ("-x*log(y) <= 1", FROM_0, UNIT, "`y` must stay above 0; shrink the set of y"),
         ("-harmonic_mean(x) <= y", PAIR, UNIT, "`harmonic_mean(x)` is not defined"),
-        ("sqrt(sum(exp(x)**2)) <= y", PAIR, UNIT, "with `norm`"),
+        ("sqrt(sum(x**2) + abs(x[0])) <= y", PAIR, UNIT, "with `norm`"),
         ("log(sum(exp(x))) <= y", PAIR, UNIT, "with `log_sum_exp`"),
         ("x*log(x) <= y", FROM_0, UNIT, "as `-entr(a)`"),
         ("x**2/(x + 1) <= y", FROM_0, UNIT, "as `quad_over_lin(a, b)`"),

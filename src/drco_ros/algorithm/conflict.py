@@ -38,7 +38,7 @@ def _with_sources(run: OwnRun, group: list[str]) -> Steps[tuple[str, ...]]:
     """The search kept the bounds and domains that robots outside the group imply, so those robots are to blame too."""
     context, problem = run.context, run.local.problem
     roster = problem.premises.fleet.roster if problem.premises else context.members
-    sources = relied_on(problem) if context.me in group else frozenset()
+    sources = relied_on(problem) if context.me in group else []
     records = yield from context.gather(payload=np.flatnonzero([name in sources for name in roster]).astype(float))
     named = {position for record in records for position in record.payload.tolist()}
     return tuple(name for position, name in enumerate(roster) if name in group or position in named)

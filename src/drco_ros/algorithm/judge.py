@@ -15,7 +15,6 @@ from drco_ros.algorithm.schedule import Schedule
 from drco_ros.model.arrays import Array
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.oracle import Peak, Values
-from drco_ros.oracle.domains import Domains
 from drco_ros.protocol.messages import Certificate, Verdict
 
 _COST_NOISE = 1e-10  # of a cost's size: a worst cost that is above the finite problem's by less is the same
@@ -72,7 +71,6 @@ class Judge:
     def __init__(self, local: LocalProblem, warm: WarmStart) -> None:
         self.finite_sets = FiniteSets(local)
         self._local = local
-        self._domains = Domains(local.problem)
         self._hints = {
             index: [each for each in warm.get(index, ()) if not row.whole and _inside(each, row.oracle.sets)]
             for index, row in enumerate(local.rows)
@@ -106,7 +104,7 @@ class Judge:
         bounds = {label(term): local.certain_excess(term, high.point) for term in local.certain_terms}
         refuted = any(high.peaks[index][0].value > 0 for index in rows if not local.rows[index].is_cost)
         broken = not all(excess <= CERTAIN_TOLERANCE for excess in bounds.values())
-        if refuted or broken or not self._domains.hold_at(high.point, request.with_cost):
+        if refuted or broken or not local.domains.hold_at(high.point, request.with_cost):
             verdict = Verdict.VIOLATED
         else:
             verdict = self._prove(high, bounds, request) if request.prove else Verdict.UNJUDGED

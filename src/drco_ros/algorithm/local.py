@@ -14,6 +14,7 @@ from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.expression import Expr
 from drco_ros.model.problem import Layout, Problem, Term, Variable
 from drco_ros.oracle import Oracle, Values, check_problem, oracles
+from drco_ros.oracle.domains import Domains
 from drco_ros.oracle.intervals import Ranges, between
 from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.columns import VariableBox
@@ -59,7 +60,9 @@ class LocalProblem:
 
     def __init__(self, problem: Problem, whole_rows: bool, earlier: LocalProblem | None = None) -> None:
         kept = set(earlier.problem.constraints) if earlier else set()
-        check_problem(replace(problem, constraints=tuple(term for term in problem.constraints if term not in kept)))
+        new = replace(problem, constraints=tuple(term for term in problem.constraints if term not in kept))
+        self.facts = check_problem(new)  # what the terms that were checked here take from the fleet's constraints
+        self.domains = Domains(problem)
         self.problem: Problem = problem
         self.cold_starts: dict[tuple[type, int], list[Surface]] = {}  # by schedule and number of robots
         self.uncertain_cost = bool(problem.objective.expr.uncertain)

@@ -20,7 +20,7 @@ from drco_ros.network.accuracy import Accuracy, accuracy
 from drco_ros.network.connectivity import strongly_connected
 from drco_ros.network.graphs import edge_sequence
 from drco_ros.network.links import Links
-from drco_ros.oracle.reliance import implied_entry
+from drco_ros.oracle.reliance import relied_on
 
 _SHOWN = 8  # entries of a bound
 
@@ -73,7 +73,7 @@ def execute(args: argparse.Namespace) -> int:
             Links(fleet, robot.name)
             local = check_robot(fleet, robot.name)
             proofs[robot.name] = local.methods() if local else None
-            if others := implied_entry(fleet, robot.name).get("by"):
+            if local and (others := relied_on(local.problem, local.facts)):
                 relies_on[robot.name] = others
     derived = list(_derived(fleet))
     warnings = _warnings(fleet)

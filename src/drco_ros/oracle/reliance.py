@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -21,12 +21,17 @@ from drco_ros.oracle.signs import Signs
 _DENSE = 400  # weights; more are written as a sparse matrix
 
 
-def relied_on(problem: Problem) -> frozenset[str]:
-    """The robots whose constraints gave a bound or a domain that may keep this one's constraints from holding."""
+def relied_on(problem: Problem, facts: Sequence[Facts] | None = None) -> list[str]:
+    """The robots whose constraints gave these facts, or a bound that may keep this robot's constraints from holding.
+
+    Without `facts`, those of its constraints count, and not those of its cost.
+    """
     if not (premises := problem.premises):
-        return frozenset()
-    facts = check_problem(replace(problem, objective=replace(problem.objective, expr=constant(0))))
-    return premises.implied_by.union(_of_bounds(problem, premises), *(each.by for each in facts)) - {premises.robot}
+        return []
+    if facts is None:
+        facts = check_problem(replace(problem, objective=replace(problem.objective, expr=constant(0))))
+    robots = premises.implied_by.union(_of_bounds(problem, premises), *(each.by for each in facts))
+    return [name for name in premises.fleet.roster if name in robots and name != premises.robot]
 
 
 def _of_bounds(problem: Problem, premises: Premises) -> frozenset[str]:
@@ -60,7 +65,7 @@ def with_implied(document: Mapping[str, Any], fleet: Fleet) -> dict[str, Any]:
         if robot.variables:
             entry["variables"] = _with_bounds(entry["variables"], robot.variables)
         entry.pop("implied", None)
-        if implied := implied_entry(fleet, robot.name):
+        if implied := _implied(fleet.problem(robot.name)):
             entry["implied"] = implied
     return {**document, "variables": _with_bounds(document["variables"], fleet.variables), "agents": agents}
 
@@ -75,18 +80,13 @@ def _with_bounds(section: Mapping[str, Any], variables: tuple[Variable, ...]) ->
     }
 
 
-def implied_entry(fleet: Fleet, name: str) -> dict[str, Any]:
-    """A robot's `implied`, as a file has it; empty if it takes nothing from the others."""
-    problem = fleet.problem(name)
-    assert problem.premises
+def _implied(problem: Problem) -> dict[str, Any]:
     try:
         facts = [each for each in check_problem(problem) if each.by]
-        robots = relied_on(problem).union(*(each.by for each in facts))
     except InputError:  # the placeholders of live data may be to blame; else the robot's own check says so
-        facts, robots = [], problem.premises.implied_by | _of_bounds(problem, problem.premises) - {name}
-    if not robots:
-        return {}
-    return {"by": sorted(robots, key=fleet.index.__getitem__), **(_rows(facts, problem) if facts else {})}
+        facts = []
+    robots = relied_on(problem, facts)
+    return {"by": robots, **(_rows(facts, problem) if facts else {})} if robots else {}
 
 
 def _rows(facts: list[Facts], problem: Problem) -> dict[str, Any]:

@@ -3,10 +3,13 @@
 from fractions import Fraction
 from itertools import combinations
 
+import cvxpy as cp
 import numpy as np
 import pytest
+import yaml
 from scipy import optimize
 
+import drco_ros as drco
 from drco_ros.model import limits
 from drco_ros.model.errors import InputError
 from drco_ros.simulate import simulate
@@ -34,6 +37,8 @@ def fleet_with(x, *constraints, **sections):
         (PAIR, ["norm(x, 1) + norm(x, 3) <= 2"], [-2, -2], [2, 2]),
         (PAIR, ["sum_squares(x) <= 1e6"], [-1010, -1010], [1010, 1010]),
         (PAIR, ["x[0]**2 + 4*x[1]**4 <= 4"], [-2.01, -1.01], [2.01, 1.01]),
+        (PAIR, ["x @ [[2, 1], [1, 2]] @ x <= 6"], [-2.01, -2.01], [2.01, 2.01]),
+        (PAIR, ["norm([[0.6, 0.8], [-0.8, 0.6]] @ x) <= 2"], [-2.01, -2.01], [2.01, 2.01]),
         (PAIR, ["min(x) >= -1", "maximum(x, 0) <= 3"], [-1, -1], [3, 3]),
         (PAIR, ["cumsum(x) >= 0", "cumsum(x) <= 5"], [0, -5], [5, 5]),
         (PAIR, ["abs([[1, 1], [1, -1]] @ x) <= 1"], [-1.01, -1.01], [1.01, 1.01]),
@@ -140,6 +145,16 @@ def test_no_corner_of_a_random_polygon_is_cut_off_and_the_solvers_last_digits_do
 def test_a_conflict_names_the_robots_that_gave_its_bounds(x, constraints, conflict):
     result = simulate(fleet_with(x, *constraints))
     assert (result.status, result.conflict) == ("infeasible", tuple(conflict))
+
+
+def test_python_models_are_bounded_and_saved_alike(tmp_path):
+    share = cp.Variable(2, name="share", nonneg=True)
+    agents = [drco.Agent("a", -cp.log(0.5 - cp.sum(share))), drco.Agent("b", 0, [cp.sum(share) <= 0.5])]
+    assert drco.solve(agents).upper == pytest.approx(np.log(2), abs=1e-4)
+    drco.save(agents, tmp_path / "fleet.yaml")
+    saved = yaml.safe_load((tmp_path / "fleet.yaml").read_text())
+    assert saved["variables"]["share"] == {"size": 2, "lower": 0, "upper": 0.5}
+    assert saved["agents"]["a"]["implied"] == {"by": ["b"], "weights": {"share": [[1, 1]]}, "at_most": [0.5]}
 
 
 def test_a_bound_stays_in_force_while_its_robot_is_absent():

@@ -13,11 +13,12 @@ import numpy as np
 from drco_ros.model import limits
 from drco_ros.model.arrays import Array, Indices
 from drco_ros.model.expression import Expr
-from drco_ros.model.implied.affine import Affine, Flattener, stacked
+from drco_ros.model.implied.affine import ONE, Affine, Flattener, stacked
 from drco_ros.model.implied.inequalities import Ends, Inequalities, propagate
 from drco_ros.model.problem import Term
+from drco_ros.model.sparse import Sparse
 
-_ROOT_MARGIN = 1 + 2.0**-28  # far more than the error of a power on any processor
+_ROOT_MARGIN = 1 + 2.0**-28  # far more than the error of a power or a norm on any processor
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,4 +109,24 @@ class Constraints:
             if even or kind == "sum_squares":
                 size = self._new_columns(node.size)
                 self._roots.append(_Root(t.weights.columns, size.weights.columns, node.param if even else 2.0))
+            if kind in ("norm", "sum_squares") and node.size == 1 and (tilted := _along_axes(a)):
+                a = tilted
             yield from (-t, a - size, -a - size)
+
+
+def _along_axes(a: Affine) -> Affine | None:
+    """Rows that are at most norm(a), one along each entry that a dense `a` mixes:  m @ a <= norm(m) * norm(a).
+
+    The box that they give fits an ellipsoid closely, and does not depend on the root that was found for its matrix.
+    """
+    terms = a.weights
+    varying = terms.columns != ONE
+    columns, places = np.unique(terms.columns[varying], return_inverse=True)
+    dense = min(a.size, len(columns)) > 1 and 2 * len(places) > a.size * len(columns)
+    if not dense or a.size * len(columns) ** 2 > limits.SPARSE_PRODUCTS or not np.isfinite(terms.values).all():
+        return None
+    matrix = np.zeros((a.size, len(columns)))
+    matrix[terms.rows[varying], places] = terms.values[varying]
+    inverse = np.linalg.pinv(matrix)
+    directions = Sparse.of_dense(inverse / (_ROOT_MARGIN * np.linalg.norm(inverse, axis=1, keepdims=True)))
+    return a.mapped(Affine(directions, np.zeros(len(directions.values))))
