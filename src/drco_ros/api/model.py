@@ -23,7 +23,7 @@ from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.reader import read_as_written
 from drco_ros.model.fleet import FORMAT, Fleet, Robot, Source
 from drco_ros.model.implied.fleet import complete
-from drco_ros.model.problem import Variable
+from drco_ros.oracle.reliance import with_implied
 
 if TYPE_CHECKING:
     from drco_ros.agent.result import Result
@@ -55,14 +55,13 @@ class Model:
     def document(self, settings: Mapping[str, Any]) -> Node:
         """The fleet file."""
         fleet = self.fleet(settings)
-        document = self._outline(settings) | {"variables": _bounded(fleet.variables)}
+        document = self._outline(settings)
         for name, part in self._parts.items():
             robot, outline = fleet.robot(name), document["agents"][name]
-            fleet.problem(name)  # its errors name the agent, and not a line of a file that is never written
-            entry = {"variables": _bounded(robot.variables), "uncertain": outline["uncertain"]}
+            entry = {"variables": outline["variables"], "uncertain": outline["uncertain"]}
             entry |= printed(robot, Names([*(v.name for v in self._variables), *robot.data, *robot.sets]))
             document["agents"][name] = {key: value for key, value in (entry | {"radio": part.radio}).items() if value}
-        return Node.of(document)
+        return Node.of(with_implied(document, fleet))
 
     def assign(self, result: Result) -> None:
         """Give each variable its value at the proven point, or None."""
@@ -100,7 +99,7 @@ class Model:
     def _declarations(self, owner: str | None) -> dict[str, Any]:
         """The `variables` section of one agent, or of the fleet."""
         own = {variable.name: variable.objects[0] for variable in self._variables if variable.owner == owner}
-        return {name: _declaration(*declared_bounds(each).reshape(2, *each.shape)) for name, each in own.items()}
+        return {name: _declaration(*declared_bounds(each)) for name, each in own.items()}
 
 
 class _Part:
@@ -132,10 +131,6 @@ def _declaration(lower: Array, upper: Array) -> dict[str, Any]:
     size = {"size": lower.size if lower.ndim == 1 else lower.shape} if lower.ndim else {}
     ends = {"lower": lower, "upper": upper}
     return size | {side: bound.flat[0] if bound.min() == bound.max() else bound for side, bound in ends.items()}
-
-
-def _bounded(variables: Iterable[Variable]) -> dict[str, Any]:
-    return {v.name: _declaration(v.lower.reshape(v.shape), v.upper.reshape(v.shape)) for v in variables}
 
 
 def _roster(members: Any) -> dict[str, Agent | None]:
