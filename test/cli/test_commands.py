@@ -104,3 +104,15 @@ def test_a_robots_own_copy_may_leave_the_others_empty(tmp_path, capsys):
     (tmp_path / "own.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
     assert main(["check", str(tmp_path / "own.yaml"), "--json"]) == 0
     assert list(json.loads(capsys.readouterr().out)["proofs"]) == ["robot2"]
+
+
+def test_a_fault_of_ours_is_not_blamed_on_the_input(monkeypatch, capsys):
+    monkeypatch.setattr("drco_ros.cli.check.accuracy", lambda fleet: int("ours"))
+    assert main(["check", "case6"]) == 1
+    assert "a fault in drco itself" in capsys.readouterr().err
+
+
+def test_an_error_cannot_steer_the_terminal(tmp_path, capsys):
+    (tmp_path / "fleet.yaml").write_text('data: {"\\e[2J": {csv: "\\e[2J"}}')
+    assert main(["check", str(tmp_path / "fleet.yaml")]) == 2
+    assert "\x1b" not in capsys.readouterr().err

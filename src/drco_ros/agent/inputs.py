@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from drco_ros.algorithm.finite_sets import cold_start
+from drco_ros.agent.limits import check_sizes
 from drco_ros.algorithm.local import LocalProblem
-from drco_ros.algorithm.schedule import SCHEDULE_CLASSES, make_schedule
+from drco_ros.algorithm.schedule import SCHEDULE_CLASSES
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet
@@ -37,16 +37,20 @@ def followed_topics(fleet: Fleet, name: str) -> dict[str, str]:
     return topics
 
 
+@np.errstate(all="ignore")  # an overflow is refused by name
 def check_robot(fleet: Fleet, name: str) -> LocalProblem | None:
     """Raise `InputError` for a bad entry. None if it can be checked in full only once its live data has come."""
     followed_topics(fleet, name)
     if any(entry.initial is None for entry in fleet.robot(name).live):
         fleet.problem(name)
         try:
-            return compile_problem(fleet, name)
+            local = compile_problem(fleet, name)
         except InputError:
             return None  # the placeholders may be to blame
-    return compile_problem(fleet, name)
+    else:
+        local = compile_problem(fleet, name)
+    check_sizes(fleet, name, local)  # which also makes the first surfaces, ahead of the first run
+    return local
 
 
 class Inputs:
@@ -59,8 +63,6 @@ class Inputs:
         checked = check_robot(fleet, name)
         self._compiled: tuple[Frozen, LocalProblem] | None
         self._compiled = (self.values, checked) if checked and not self.lacking else None
-        if checked:  # ahead of the first run
-            cold_start(checked, make_schedule(fleet.algorithm, fleet.roster))
 
     @property
     def lacking(self) -> list[str]:

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from drco_ros.algorithm import stopping
 from drco_ros.algorithm.finite_sets import WarmStart
 from drco_ros.algorithm.inner.base import Inner, Iterates
 from drco_ros.algorithm.judge import Judge, Judgement, ProofRequest, cost_slack
 from drco_ros.algorithm.ledger import BestSoFar, Ledger
-from drco_ros.algorithm.local import LocalProblem
+from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.schedule import Schedule
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext, Steps
 from drco_ros.protocol.messages import Iterate, Kind, PeerError, Record, Verdict, blaming, nothing
 from drco_ros.protocol.payload import digest, pack, unpack
+from drco_ros.protocol.pieces import HALF
 from drco_ros.solver.finite import Feasibility
 
 _QUICK_PROOF = 20_000  # boxes; with no room to spare, only a quick proof can succeed
@@ -59,9 +60,22 @@ class Examiner:
         upper = local.absolute(self._inner.own(iterates.upper, upper=True)) if len(iterates.upper) else None
         if self._context.me in self._question.members:
             judgement = self._run.judge.judge(lower, upper, self._request(iterates), self._schedule)
+            judgement = replace(judgement, surfaces=self._that_fit(judgement.surfaces, iteration))
         else:
             judgement = Judgement() if upper is None else Judgement(Verdict.PROVEN, cost=0.0)
         return JudgedIterates(iteration, iterates, lower, upper, judgement)
+
+    def _that_fit(self, surfaces: tuple[Surface, ...], iteration: int) -> tuple[Surface, ...]:
+        """As many as one record holds. They take turns, and those that are left out are found again."""
+        stride, chosen = 1, surfaces
+        while len(self._inner.offer(chosen)) > HALF:
+            if len(chosen) == 1:
+                worst = chosen[0].scenarios[:1]
+                block, _ = self._run.local.rows[chosen[0].row].surfaces.block(worst)
+                return (replace(chosen[0], block=block, scenarios=worst),)
+            stride = min(2 * stride, len(surfaces))
+            chosen = surfaces[iteration % stride :: stride]
+        return chosen
 
     def _request(self, iterates: Iterates) -> ProofRequest:
         ledger, settings = self._ledger, self._ledger.settings

@@ -18,6 +18,7 @@ REMEMBERED = 4  # iterations for which a surface is not offered twice; solvers k
 _NEAR = 1e-4  # peaks nearer than this share of the set's width count as one
 _SAME = 1e-12  # and a peak this near to a remembered point is that point
 _ROUNDING = 1e-13  # a surface whose numbers are all smaller is noise, which scaling would make a real constraint
+_FIRST_WEIGHTS = 500_000  # in the first surfaces of all rows, so that large ones leave room in the opening record
 _WARM_POOL = 200  # points of one row among which a warm start chooses
 _WARM_ENTRIES = 4_000_000  # all pairs of them are compared, in every coordinate
 
@@ -34,7 +35,10 @@ def first_surfaces(local: LocalProblem, schedule: Schedule, warm: WarmStart) -> 
         scenarios = warm.get(index) or schedule.first_points(RowPoints(row), local)
         if not scenarios and row.is_cost:
             scenarios = [row.oracle.nominal()]
-        surfaces += _surface(local, index, scenarios, BOTH)[0]
+        made = _surface(local, index, scenarios, BOTH)[0]
+        if made and (excess := len(made[0].block.weights) * len(local.rows) // _FIRST_WEIGHTS):
+            made = _surface(local, index, scenarios[:: excess + 1], BOTH)[0]
+        surfaces += made
     return surfaces
 
 

@@ -6,6 +6,7 @@ import argparse
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
@@ -35,6 +36,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `drco simulate | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except MemoryError:
+        print("drco: this machine has too little memory for the problem", file=sys.stderr)
+        return 1
+    except Exception:
+        traceback.print_exc()
+        print("drco: this is a fault in drco itself, and not in your input; please report it", file=sys.stderr)
+        return 1
 
 
 @contextmanager
@@ -63,10 +71,10 @@ def _dispatch(argv: list[str]) -> int:
             command.set_defaults(execute=module.execute)
     args = parser.parse_args(argv)
 
-    from drco_ros.model.errors import InputError
+    from drco_ros.model.errors import InputError, printable
 
     try:
         return int(args.execute(args))
     except InputError as error:
-        print(error, file=sys.stderr)
+        print("\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
         return BAD_INPUT

@@ -13,7 +13,7 @@ from drco_ros.analysis.replay import Replay, replay
 from drco_ros.cli import pictures
 from drco_ros.cli.options import fleet_path
 from drco_ros.cli.output import describe, number
-from drco_ros.cli.terminal import printable
+from drco_ros.model.errors import printable
 from drco_ros.model.file.reader import load
 
 _RUNS, _ROUNDS, _CULPRITS = 20, 12, 5  # lines of each table; the JSON has all

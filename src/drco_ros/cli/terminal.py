@@ -9,14 +9,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import TextIO
 
+from drco_ros.model.errors import printable
 from drco_ros.protocol.messages import Iterate, Message, Neighbors, Report, Termination
 
 PERIOD = 0.1  # seconds between drawings
-
-
-def printable(text: str) -> str:
-    """What a peer or a bag says must not steer the terminal."""
-    return "".join(each if each.isprintable() else "?" for each in text)
 
 
 def is_terminal(stream: TextIO) -> bool:

@@ -53,7 +53,12 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     return f"; choose from {', '.join(choices)}" if 0 < len(choices) <= 12 else ""
 
 
+def printable(text: str) -> str:
+    """What a file, a peer or a bag says must not steer the terminal."""
+    return "".join(each if each.isprintable() else "?" for each in text)
+
+
 def quoted(text: str) -> str:
     """A piece of the user's input, on one line and short enough to read."""
     text = " ".join(text.split())
-    return f"`{text}`" if len(text) <= 90 else f"`{text[:87]}...`"
+    return f"`{printable(text)}`" if len(text) <= 90 else f"`{printable(text[:87])}...`"

@@ -17,7 +17,9 @@ from drco_ros.oracle.branch import Cutoffs
 from drco_ros.oracle.exact import is_at_most
 from drco_ros.oracle.function import Section, Values
 from drco_ros.oracle.intervals import between
+from drco_ros.oracle.methods import General
 from drco_ros.oracle.plan import Sets, Summand, plan
+from drco_ros.oracle.quadratic import TrustRegion
 from drco_ros.oracle.rows import rows
 from drco_ros.oracle.search import PEAKS, Maxima
 from drco_ros.oracle.space import upper_sum
@@ -50,6 +52,12 @@ class Oracle:
         self.method = " + ".join(dict.fromkeys(summand.method.name for summand in self._summands))
         # A proof usually follows a search at the same point, hinted by its peaks, and need not repeat it.
         self._last: tuple[list[bytes], list[Maxima]] | None = None
+
+    @property
+    def dense_dimensions(self) -> int:
+        """The most dimensions over which one of its searches or proofs may hold a square matrix."""
+        methods = (summand.method for summand in self._summands)
+        return max((each.space.size for each in methods if isinstance(each, General | TrustRegion)), default=0)
 
     def nominal(self) -> Values:
         return {name: each.member.copy() for name, each in self.sets.items()}

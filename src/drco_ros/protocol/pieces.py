@@ -15,6 +15,7 @@ from drco_ros.protocol.messages import Kind, Record, Verdict
 
 NUMBERS = 140  # in one piece
 PIECES = 32_768  # in one record: 36 MB
+HALF = PIECES * NUMBERS // 2 - 2  # numbers for each of the two parts of a verdict: the iterates and the new surfaces
 PACKET = 1300  # bytes, which with the headers of DDS, UDP and IP stay below a common MTU
 CANCEL_ROUND = 2**32 - 1
 _LAST_RUN = 2**62

@@ -48,11 +48,16 @@ class FleetPremises:
     def __init__(self, roster: tuple[str, ...], ends: Ends, collect: Callable[[], Constraints]) -> None:
         self.roster, self.ends, self._collect = roster, ends, collect
 
+    @property
+    def variables(self) -> int:
+        """The number of their entries, shared and private."""
+        return len(self.ends.most) // 2 - (ONE + 1)
+
     @cached_property
     def system(self) -> LinearSystem:
         """Over every variable's entries, the first of which is in the column after `ONE`."""
         rows, ends = self._collect().propagated(self.ends)
-        columns = np.arange(ONE + 1, len(self.ends.most) // 2)
+        columns = ONE + 1 + np.arange(self.variables)
         return LinearSystem(rows.over(np.isin(np.arange(len(ends.most) // 2), columns), ends), columns, ends)
 
     def names(self, sources: int) -> frozenset[str]:
