@@ -82,6 +82,17 @@ def test_a_rollout_is_as_wide_as_its_variables():
     assert len(problem.certain[0].weights) <= 800
 
 
+@pytest.mark.parametrize(
+    ("steps", "step", "most"),
+    [(1000, "{s} + x + y[{k}]", 0.9), (60, "{s} + 0.2*(x + sin(y[{k}]) - {s})", 1000 - np.sin(0.1))],
+)
+def test_an_uncertain_rollout_may_be_deep_and_use_each_step_twice(steps, step, most):
+    entry = {"data": {"start": 0}, "uncertain": {"y": {"box": {"lower": [-0.1] * steps, "upper": 0.1}}}}
+    entry |= {"objective": "-x", "constraints": [f"s{steps} <= 1000"]}
+    result = simulate(fleet_with(entry, {"x": {"lower": 0, "upper": 2000}}, define=rollout(steps, step)))
+    assert (result.status, result.upper) == ("solved", pytest.approx(-most, rel=1e-4))
+
+
 def test_a_definition_follows_the_live_data_that_it_names():
     entry = {"data": {"start": {"topic": "start", "type": "number"}}, "constraints": ["x <= s2", "x >= 0"]}
     fleet = fleet_with(entry, {"x": {"lower": 0, "upper": 9}}, define=rollout(2, "2*{s}"))

@@ -91,6 +91,7 @@ ROUNDED = {
     "in other units": lambda p: p * np.outer(*[np.logspace(-8, 8, len(p))] * 2),
     "single precision": lambda p: 252 * p.astype(np.float32).astype(float),
     "four decimals": lambda p: p.round(4),
+    "small, to four decimals": lambda p: (p / 100 + 5e-3).round(4),
     "three digits": lambda p: np.vectorize(lambda entry: float(f"{entry:.2e}"))(p),
     "six digits": lambda p: np.vectorize(lambda entry: float(f"{entry:g}"))(p),
     "a constant asset": lambda p: np.pad(p, (0, 1)) - 1e-19 * np.eye(len(p) + 1),
@@ -111,6 +112,7 @@ def test_a_covariance_that_rounding_made_indefinite_means_a_semidefinite_one_jus
     "matrix",
     [
         [[1, 2], [2, 1]],
+        [[10, 11], [11, 12]],
         [[1, 1.01], [1.01, 1]],
         [[1, 1.0001], [1.0001, 1]],
         [[1, 0], [0, -1e-9]],

@@ -41,7 +41,7 @@ def polytope(A: ArrayLike, b: ArrayLike, *, name: str | None = None) -> Uncertai
 
 def budget(size: int, gamma: float, *, name: str | None = None) -> Uncertain:
     """Every abs(y[k]) <= 1, and their sum <= gamma."""
-    return _uncertain("budget", name, size=size, gamma=gamma)
+    return _uncertain("budget", name, size=numbers(size, "`size`"), gamma=gamma)
 
 
 def points(values: ArrayLike, *, name: str | None = None) -> Uncertain:

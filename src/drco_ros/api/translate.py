@@ -43,7 +43,6 @@ class Translator(Writer):
         self._visited: set[int] = set()
         self._done: dict[int, Formula] = {}
         self._leaves: dict[int, Formula] = {}  # by cvxpy's own number, which a copy of a leaf keeps
-        self._sums: dict[int, Any] = {}  # by the `id` of their last term
 
     def constraint(self, constraint: Any) -> Formula:
         for kind in type(constraint).__mro__:
@@ -52,6 +51,8 @@ class Translator(Writer):
         raise unsupported(constraint)
 
     def __call__(self, expr: Any) -> Formula:
+        if id(expr) in self._done:
+            return self._done[id(expr)]
         # Operands go first, so that no rule recurses far. Those that a rule may not need wait until one asks.
         for part in walk([expr], self._visited):
             self._visited.add(id(part))
@@ -107,18 +108,6 @@ class Translator(Writer):
 
     def flat(self, expr: Any) -> Formula:
         return self(expr) if expr.ndim == 1 else self.call("concatenate", self(expr))
-
-    def sum(self, atom: Any) -> Formula:
-        """cvxpy copies the terms of s into s + a. Finding s again keeps a running sum from growing as a square."""
-        terms = atom.args
-        for count in range(len(terms) - 1, 1, -1):
-            earlier = self._sums.get(id(terms[count - 1]))
-            if earlier is not None and list(map(id, earlier.args)) == list(map(id, terms[:count])):
-                terms = [earlier, *terms[count:]]
-                break
-        total = self.total(*self.operands(terms, atom.shape))
-        self._sums[id(atom.args[-1])] = atom
-        return total
 
 
 Rule = Callable[[Translator, Any], Formula]
@@ -329,7 +318,7 @@ def _huber(translate: Translator, atom: Any) -> Formula:
 _MOVES = "special_index reshape Promote broadcast_to Hstack Vstack Concatenate diag_vec diag_mat upper_tri"
 _ELEMENTWISE = "abs exp log sin cos tan tanh entr logistic xexp rel_entr kl_div maximum minimum"
 _RULES: dict[str, Rule] = {
-    "AddExpression": Translator.sum,
+    "AddExpression": lambda translate, atom: translate.total(*translate.operands(atom.args, atom.shape)),
     "NegExpression": _operator("neg"),
     "multiply": _operator("*"),
     "DivExpression": _operator("/"),

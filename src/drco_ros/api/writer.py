@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,19 +15,32 @@ from drco_ros.model.sparse import Sparse
 
 _INLINE = 4  # longer arrays go to `data`
 _QUOTED = 200  # characters of a formula's own text. Errors quote less, and in full a rollout's doubles at each step.
+_SHARED_TERMS = 4  # fewer first terms are not worth sharing between sums
 _LARGE = 10_000  # entries of a dense matrix that is kept as a sparse one if
 _FEW = 0.1  # at most this part of them is not zero
 
 Operand = Formula | float
 
 
+@dataclass
+class _Beginning:
+    """The first terms of some sums: a node in the tree of all of them."""
+
+    sums: int = 0
+    formula: Formula | None = None
+    branches: dict[Formula, _Beginning] = field(default_factory=dict)
+
+
 class Writer:
+    """Each method returns a formula. A number may stand for its own."""
+
     def __init__(self, taken: Iterable[str]) -> None:
         self.data: dict[str, Array | Sparse] = {}
         self.names = Names(taken)
         self._formulas = Formulas()
         self._texts: dict[Formula, Text] = {}
         self._arrays: dict[Hashable, Formula] = {}
+        self._beginnings: dict[Formula, _Beginning] = {}
 
     def make(self, kind: str, *operands: Operand, detail: Hashable = None) -> Formula:
         args = [each if isinstance(each, Formula) else self.number(each) for each in operands]
@@ -48,6 +62,21 @@ class Writer:
         return self.make("call", *args, axis, detail=(function, "axis"))
 
     def total(self, *terms: Formula) -> Formula:
+        """cvxpy copies the terms of s into s + a. Sharing s again keeps a running sum from growing as a square."""
+        path = []
+        branches = self._beginnings
+        for term in terms:
+            path.append(branches.setdefault(term, _Beginning()))
+            path[-1].sums += 1
+            branches = path[-1].branches
+        shared = sum(beginning.sums > 1 for beginning in path)
+        if shared < _SHARED_TERMS:
+            return self._sum(terms)
+        count, made = next(((k + 1, [f]) for k in reversed(range(shared)) if (f := path[k].formula)), (0, []))
+        formula = path[shared - 1].formula = self._sum([*made, *terms[count:shared]])
+        return self._sum([formula, *terms[shared:]])
+
+    def _sum(self, terms: Sequence[Formula]) -> Formula:
         subtracted = tuple(number > 0 and term.kind == "neg" for number, term in enumerate(terms))
         bare = [term.args[0] if minus else term for term, minus in zip(terms, subtracted, strict=True)]
         return self.make("+", *bare, detail=subtracted) if len(terms) > 1 else terms[0]

@@ -152,7 +152,7 @@ class Compiler:
                 hint = f"; `{name}imum` compares two values" if name in ("max", "min") else ""
                 raise InputError(f"has the wrong arguments: {error}{hint}") from None
             raise
-        if name in ("cummax", "dotsort") and not built.is_constant:  # these expand to many nodes of full size
+        if name == "dotsort" and not built.is_constant:  # it expands to many nodes of full size
             self._allowance.spend(sum(map(_work, order(built, known=set(args)))))
         return built
 

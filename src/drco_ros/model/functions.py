@@ -264,11 +264,19 @@ def _cumsum(a: Expr) -> Expr:
 
 
 def _cummax(a: Expr) -> Expr:
-    """Each pass doubles how far back an entry has looked."""
-    places = np.arange(a.shape[-1])
-    for doublings in range((len(places) - 1).bit_length()):
-        a = _maximum(a, build.take(a, build.positions(a)[..., np.maximum(places - 2**doublings, 0)]))
-    return a
+    """The odd entries are the running maxima of the pairs, and each even one follows from the odd one before it."""
+    length = a.shape[-1]
+    if length < 2:
+        return a
+
+    def part(node: Expr, where: slice) -> Expr:
+        return build.take(node, build.positions(node)[..., where])
+
+    odd = _cummax(_maximum(part(a, slice(0, length - 1, 2)), part(a, slice(1, None, 2))))
+    even = _maximum(part(odd, slice((length - 1) // 2)), part(a, slice(2, None, 2)))
+    places = [build.positions(a)[..., where].ravel() for where in (slice(1), slice(1, None, 2), slice(2, None, 2))]
+    joined = build.concatenate([part(a, slice(1)), odd, even])
+    return build.take(joined, np.argsort(np.concatenate(places)).reshape(a.shape))
 
 
 def _dotsort(a: Expr, weights: Expr) -> Expr:

@@ -12,6 +12,7 @@ from drco_ros.model.arrays import Indices
 from drco_ros.model.expression import Expr, constant
 from drco_ros.model.expression import order as order
 from drco_ros.model.ops import OPS, Reads
+from drco_ros.model.recursion import Remembered
 
 Varies = Callable[[Expr], frozenset[str]]  # the names in a node that count as its arguments
 
@@ -111,29 +112,13 @@ class Picker:
     """Selects entries of nodes, as graphs that compute those entries and no others."""
 
     def __init__(self) -> None:
-        self._picked: dict[tuple[Expr, bytes], Expr] = {}
+        self._picked = Remembered(_any_order, lambda node, index: (node, index.tobytes()))
 
     def entry(self, node: Expr, position: int = 0) -> Expr:
         return self.pick(node, np.array([position]))
 
     def pick(self, node: Expr, index: Indices) -> Expr:
-        """A recursion on a stack of its own, since a rollout is deeper than Python's."""
-        stack: list[tuple[tuple[Expr, bytes], _Picking]] = []
-        while True:
-            key = (node, index.tobytes())
-            picked: Any = self._picked.get(key)
-            if picked is None:
-                stack.append((key, _any_order(node, index)))
-            while stack:
-                key, picking = stack[-1]
-                try:
-                    node, index = picking.send(picked)
-                    break
-                except StopIteration as done:
-                    picked = self._picked[key] = done.value
-                    stack.pop()
-            else:
-                return self._picked[key]
+        return self._picked(node, index)
 
 
 def _any_order(node: Expr, index: Indices) -> _Picking:

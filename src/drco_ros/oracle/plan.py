@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from drco_ros.model.arrays import Indices
 from drco_ros.model.errors import InputError
-from drco_ros.model.expression import Expr
+from drco_ros.model.expression import Expr, constant
 from drco_ros.model.graph import Picker, degree, gather, in_uncertain, join, make, order, raised, rewrite
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.oracle.composed import Composed, Squared, bottlenecks, find_root
@@ -25,6 +26,9 @@ CASES = 1_000_000  # combinations of the points of finite sets that one summand 
 
 _FEW_VERTICES = 256
 _VERTEX_ENTRIES = 2_000_000
+_ONE = constant([1])
+
+_Part = tuple[Expr, Expr]  # a scalar, and its certain coefficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,21 +154,49 @@ def _separate(expr: Expr, sets: Sets) -> list[Expr]:
     return [terms[0] if len(terms) == 1 else make("sum", join(terms), size=1) for terms in parts]
 
 
-def _terms(node: Expr, picker: Picker | None) -> Iterator[Expr]:
-    """Scalars that add up to the node. With a picker, sums over vectors are opened too."""
-    if not node.uncertain:
-        yield node
-    elif node.op == "add":
-        for arg in node.args:
-            yield from _terms(arg, picker)
-    elif node.op == "neg" or (node.op in ("mul", "div") and not node.args[1].uncertain):
-        yield from (make(node.op, term, *node.args[1:]) for term in _terms(node.args[0], picker))
-    elif node.op == "mul" and not node.args[0].uncertain:
-        yield from (make("mul", node.args[0], term) for term in _terms(node.args[1], picker))
-    elif picker and node.op in ("sum", "sum_squares", "matmul"):
-        vector = make("mul", *node.args) if node.op == "matmul" else node.args[0]
+def _terms(root: Expr, picker: Picker | None) -> Iterator[Expr]:
+    """Scalars that add up to the root. One that several paths reach comes once, with their coefficients added."""
+    parts: dict[Expr, list[_Part]] = {}
+    readers: Counter[Expr] = Counter()
+    waiting = [root]
+    while waiting:
+        if (node := waiting.pop()) not in parts:
+            parts[node] = _parts(node, picker)
+            waiting += [part for part, _ in parts[node]]
+            readers.update(part for part, _ in parts[node])
+    coefficients: dict[Expr, Expr] = {root: _ONE}
+    waiting = [root]
+    while waiting:
+        node = waiting.pop()
+        if not parts[node]:
+            yield _times(coefficients[node], node)
+        for part, factor in reversed(parts[node]):
+            share = _times(coefficients[node], factor)
+            coefficients[part] = make("add", coefficients[part], share) if part in coefficients else share
+            readers[part] -= 1
+            if not readers[part]:
+                waiting.append(part)
+
+
+def _parts(node: Expr, picker: Picker | None) -> list[_Part]:
+    """The node as a sum of these, if it is one. With a picker, sums over vectors are opened too."""
+    if not node.uncertain or not node.args:
+        return []
+    first, last = node.args[0], node.args[-1]
+    if node.op == "add":
+        return [(first, _ONE), (last, _ONE)]
+    if node.op == "neg":
+        return [(first, constant([-1]))]
+    if node.op in ("mul", "div") and not last.uncertain:
+        return [(first, last if node.op == "mul" else make("div", _ONE, last))]
+    if node.op == "mul" and not first.uncertain:
+        return [(last, first)]
+    if picker and node.op in ("sum", "sum_squares", "matmul"):
+        vector = make("mul", first, last) if node.op == "matmul" else first
         vector = raised(vector, 2) if node.op == "sum_squares" else vector
-        for position in range(vector.size):
-            yield from _terms(picker.entry(vector, position), picker)
-    else:
-        yield node
+        return [(picker.entry(vector, position), _ONE) for position in range(vector.size)]
+    return []
+
+
+def _times(a: Expr, b: Expr) -> Expr:
+    return b if a is _ONE else a if b is _ONE else make("mul", a, b)

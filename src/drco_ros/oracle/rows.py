@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
+from collections.abc import Generator
 
 from drco_ros.model import limits
 from drco_ros.model.errors import InputError, quoted
 from drco_ros.model.expression import Expr, constant
 from drco_ros.model.graph import Picker, degree, in_uncertain, in_variables, make, substitute
 from drco_ros.model.problem import Term
+from drco_ros.model.recursion import Remembered
 from drco_ros.oracle.plan import Sets, count_cases
 
 _COMBINATIONS = 64  # rows that one entry may become by multiplying choices
@@ -24,6 +27,7 @@ def check_rows(term: Term) -> None:
 def rows(term: Term, sets: Sets) -> list[Expr]:
     check_rows(term)
     picker = Picker()
+    branches_of = Remembered(functools.partial(_branches, picker), lambda node, sign: (node, sign))
     share = limits.UNCERTAIN_ROWS // term.expr.size
     result = []
     for position in range(term.expr.size):
@@ -33,7 +37,7 @@ def rows(term: Term, sets: Sets) -> list[Expr]:
             continue
         cases = _cases(entry, sets, min(share, _COMBINATIONS))
         for case in cases:
-            branches = _branches(case, 1, picker)
+            branches = branches_of(case, 1)
             result += branches if len(branches) * len(cases) <= share else [case]
     return result
 
@@ -47,28 +51,31 @@ def _cases(entry: Expr, sets: Sets, limit: int) -> list[Expr]:
     return [substitute(entry, dict(zip(finite, choice, strict=True))) for choice in choices]
 
 
-def _branches(node: Expr, sign: int, picker: Picker) -> list[Expr]:
+def _branches(picker: Picker, node: Expr, sign: int) -> Generator[tuple[Expr, int], list[Expr], list[Expr]]:
     """Scalars whose largest (or, for sign -1, smallest) is the node, each as convex in x as the node is."""
     if not node.uncertain or not node.args:
         return [node]
     first, last = node.args[0], node.args[-1]
-    found = [node]
+    found = []
     if node.op == "neg":
-        found = [make("neg", branch) for branch in _branches(first, -sign, picker)]
+        found = [make("neg", branch) for branch in (yield first, -sign)]
     elif node.op == "add" or (node.op == "sum" and first.op == "abs" and 2**first.size <= _COMBINATIONS):
-        terms = node.args if node.op == "add" else [picker.entry(first, k) for k in range(first.size)]
-        found = _sums([_branches(term, sign, picker) for term in terms])
+        choices = []
+        for term in node.args if node.op == "add" else [picker.entry(first, k) for k in range(first.size)]:
+            choices.append((yield term, sign))
+        found = _sums(choices)
     elif node.op in ("mul", "div") and last.is_constant:
-        inner = _branches(first, sign if last.param[0] > 0 else -sign, picker)
+        inner = yield first, sign if last.param[0] > 0 else -sign
         found = [make(node.op, branch, last) for branch in inner]
     elif node.op == "mul" and first.is_constant:
-        found = _branches(make("mul", last, first), sign, picker)
+        found = yield make("mul", last, first), sign
     elif sign > 0 and node.op == "abs" and degree(first, in_variables) <= 1:
-        found = _branches(make("maximum", first, make("neg", first)), sign, picker)
+        found = yield make("maximum", first, make("neg", first)), sign
     elif sign > 0 and node.op in ("maximum", "max") and first.size <= limits.UNCERTAIN_ROWS:
-        options = node.args if node.op == "maximum" else [picker.entry(first, k) for k in range(first.size)]
-        found = [branch for option in options for branch in _branches(option, sign, picker)]
-    return found if len(found) > 1 else [node]
+        for option in node.args if node.op == "maximum" else [picker.entry(first, k) for k in range(first.size)]:
+            found += yield option, sign
+        found = list(dict.fromkeys(found))  # two options may share a branch, as those of `cummax` do
+    return found if 1 < len(found) <= limits.UNCERTAIN_ROWS else [node]
 
 
 def _sums(choices: list[list[Expr]]) -> list[Expr]:

@@ -19,7 +19,7 @@ FACTORING = 10  # what one entry of a matrix counts as, among a robot's computed
 _EPSILON = float(np.finfo(float).eps)
 _DOUBLE = 1e-13  # of the largest eigenvalue: what computing in double precision leaves in doubt
 _SINGLE = 1e-6  # of each entry: what computing in single precision does
-_DIGITS = range(3, 9)  # entries with this many significant digits were rounded for print; with fewer they are exact
+_PRINTED = 8  # significant digits, up to which entries may have been rounded for print
 _UNLUCKY = 0.9  # of the most that rounding for print can do, which takes every entry to be off by half a digit
 _MOST = 1e-2  # of the largest eigenvalue: no more is ever put down to rounding
 _SMALL_BLOCK = 100  # rows of a sparse matrix that cost little as a dense one
@@ -68,10 +68,12 @@ def _half_a_digit(matrix: Array) -> Array:
         counts = sizes / 10.0**places
         return bool((np.abs(counts - np.rint(counts)) <= 8 * _EPSILON * counts).all())
 
-    digits = next((count for count in range(1, _DIGITS.stop) if end_at(leading + 1 - count)), 0)
-    if digits in _DIGITS:
-        own = leading + 1 - digits
-        common = next(place for place in np.arange(leading.min(), own.min() - 1, -1) if end_at(place))
+    digits = next((count for count in range(1, _PRINTED + 1) if end_at(leading + 1 - count)), 0)
+    if digits < 2:
+        return errors
+    own = leading + 1 - digits
+    common = next(place for place in np.arange(leading.min(), own.min() - 1, -1) if end_at(place))
+    if digits > 2 or common < -1:  # numbers such as 12 and 1.5 were typed as they are meant
         errors[matrix != 0] = 0.5 * 10.0 ** np.maximum(own, common)
     return errors
 
