@@ -32,6 +32,8 @@ def checksum(r: Record) -> int:
 
 def split(record: Record) -> list[Record]:
     count = max(1, math.ceil(len(record.payload) / NUMBERS))
+    if count == record.pieces == 1:
+        return [replace(record, checksum=checksum(record))]
     parts = (record.payload[piece * NUMBERS : (piece + 1) * NUMBERS] for piece in range(count))
     pieces = (replace(record, piece=piece, pieces=count, payload=part) for piece, part in enumerate(parts))
     return [replace(piece, checksum=checksum(piece)) for piece in pieces]

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict
 
 from drco_ros.model.fleet import Fleet
 from drco_ros.protocol.messages import Profile
@@ -31,10 +30,10 @@ def _brief(value: object) -> str:
 def describe(fleet: Fleet) -> dict[str, str]:
     """What all robots must agree on."""
     # A later setting counts only where it is set, or a robot of an earlier release would differ at its default.
-    defaults = asdict(type(fleet.algorithm)())
+    defaults = vars(type(fleet.algorithm)())
     settings = {
         key: value
-        for key, value in asdict(fleet.algorithm).items()
+        for key, value in vars(fleet.algorithm).items()
         if key not in _OWN_AFFAIR and (key in _ALWAYS_COMPARED or value != defaults[key])
     }
     entries = {

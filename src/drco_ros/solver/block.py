@@ -8,7 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from drco_ros.model.arrays import Array, Indices
+from drco_ros.model.arrays import Array, Indices, Mask
 
 _LARGEST = sys.float_info.max
 
@@ -25,6 +25,11 @@ class Cone(IntEnum):
     COST = 6  # the row's value is a cost
     SQUARES = 7  # the row's square is a cost
     ROTATED = 8  # (p, q, w) with sum_squares(w) <= p * q and p, q >= 0
+
+
+def among(*kinds: Cone) -> Mask:
+    """A table to index with an array of kinds. It says which of them are among these."""
+    return np.array([kind in kinds for kind in Cone])
 
 
 @dataclass(frozen=True, slots=True, eq=False)

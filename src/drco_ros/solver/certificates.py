@@ -36,7 +36,7 @@ class Minorant:
         """A bound on the cost of the feasible points within these ranges. It may be minus infinity."""
         slopes = np.array([self.slope - self.error, self.slope + self.error])[:, None]
         corners = np.where(slopes == 0, 0.0, slopes * np.array([lower, upper]))
-        terms = corners.min((0, 1))
+        terms = corners.reshape(4, -1).min(0)
         return _sum_below([self.level, *terms.tolist()], 2 * EPSILON * np.abs(terms).sum())
 
     def mixed(self, other: Minorant, weight: float) -> Minorant:
@@ -49,10 +49,10 @@ class Minorant:
 
     def plus(self, slope: Array, centre: Array, error: Array) -> Minorant:
         """For the cost plus s @ (v - centre) on the first columns, with any s within `error` of `slope`."""
-        rest = (0, len(self.slope) - len(slope))
-        total = self.slope + np.pad(slope, rest)
+        rest = np.zeros(len(self.slope) - len(slope))
+        total = self.slope + np.concatenate([slope, rest])
         level = _sum_below([self.level, *_products(-slope, centre).ravel().tolist()], float(error @ np.abs(centre)))
-        return Minorant(level, total, self.error + np.pad(error, rest) + EPSILON * np.abs(total))
+        return Minorant(level, total, self.error + np.concatenate([error, rest]) + EPSILON * np.abs(total))
 
 
 def minorant(program: Program, v: Array, z: Array) -> Minorant:
@@ -71,15 +71,31 @@ def minorant(program: Program, v: Array, z: Array) -> Minorant:
     return Minorant(_sum_below([program.fixed, *terms.ravel().tolist()], rounding(program, v, z)), slope, error)
 
 
+def quick_minorant(program: Program, v: Array, z: Array) -> Minorant:
+    """The same from plain sums, which will do on moderate ranges. Each term of a sum adds a rounding to its error."""
+    w = program.residuals_at(v)
+    slope = program.linear + program.squares.transposed_times(2 * w) - program.matrix.transposed_times(z)
+    level = program.fixed + w @ (2 * program.offsets) - w @ w - z @ program.constant
+    size, steepness = _magnitudes(program, w, z)
+    roundings = len(z) + 2 * len(w) + 4
+    doubt = roundings * (EPSILON * (size + w @ w) + _EXACT_PRODUCTS) + EPSILON * (size + steepness @ np.abs(v))
+    return Minorant(_sum_below([float(level)], doubt), slope, roundings * (EPSILON * steepness + _EXACT_PRODUCTS))
+
+
 def rounding(program: Program, v: Array, z: Array) -> float:
     """What the optimum moves by, to first order at v and z, if each of the program's numbers is off by one rounding."""
-    w = 2 * program.residuals_at(v)
+    size, steepness = _magnitudes(program, program.residuals_at(v), z)
+    return float(EPSILON / 2 * (size + steepness @ np.abs(v)))
+
+
+def _magnitudes(program: Program, w: Array, z: Array) -> tuple[float, Array]:
+    """The summed sizes of the terms that the program's numbers give to a minorant's level, and to its slope."""
     steepness = program.matrix.transposed_times(z, absolute=True) + np.abs(program.linear)
     size = np.abs(z) @ np.abs(program.constant) + abs(program.fixed)
     if len(w):
-        steepness += program.squares.transposed_times(w, absolute=True)
-        size += np.abs(w) @ np.abs(program.offsets)
-    return float(EPSILON / 2 * (size + steepness @ np.abs(v)))
+        steepness += program.squares.transposed_times(2 * w, absolute=True)
+        size += np.abs(2 * w) @ np.abs(program.offsets)
+    return float(size), steepness
 
 
 def dual_bound(program: Program, v: Array, z: Array) -> float:

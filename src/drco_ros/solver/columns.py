@@ -25,6 +25,18 @@ class VariableBox:
     lower: Array
     upper: Array
 
+    @cached_property
+    def block(self) -> Block:
+        """v - lower == 0 for a fixed variable, and else v - lower >= 0 and upper - v >= 0."""
+        lower, upper = self.lower, self.upper
+        fixed = (lower == upper).nonzero()[0]
+        below, above = ((np.isfinite(end) & (lower < upper)).nonzero()[0] for end in (lower, upper))
+        columns = np.concatenate([fixed, below, above])
+        signs = np.repeat([1.0, -1.0], [len(fixed) + len(below), len(above)])
+        ends = np.concatenate([lower[fixed], lower[below], upper[above]])
+        cones = cone_table((Cone.ZERO, len(fixed)), (Cone.NONNEGATIVE, len(columns) - len(fixed)))
+        return Block(np.arange(len(columns)), columns, signs, -ends * signs, cones, 0)
+
     def of_shared(self) -> VariableBox:
         return VariableBox(self.shared, self.lower[: self.shared], self.upper[: self.shared])
 
@@ -70,10 +82,10 @@ class Stack:
     def __init__(self, box: VariableBox, placed: Sequence[Placed]) -> None:
         size = len(box.lower)
         self.blocks = len(placed)  # the bounds count as one more
-        placed = [*placed, (_bounds(box), box.shared, size)]
+        placed = [*placed, (box.block, box.shared, size)]
         blocks = [block for block, _, _ in placed]
         sizes = np.array([(len(block.weights), len(block.constant), block.extra) for block in blocks])
-        _, first_row, first_extra = (np.cumsum(sizes, 0) - sizes).T
+        _, first_row, first_extra = (sizes.cumsum(0) - sizes).T
         entries, heights, extras = sizes.T
         positions = np.arange(len(blocks))
         block_of_entry = positions.repeat(entries)
@@ -87,9 +99,9 @@ class Stack:
         self.column_of_entry = np.where(past_shared < 0, own, np.where(past_shared < privates, as_private, as_extra))
         self.width = size + int(extras.sum())
 
-        owner = np.append([SHARED, PRIVATE], positions).repeat([box.shared, size - box.shared, *extras])
-        ranges = np.hstack([[box.lower, box.upper], *(block.helper_ranges for block in blocks if block.extra)])
-        self.columns = Columns(owner, *ranges)
+        owner = np.arange(SHARED, len(blocks)).repeat([box.shared, size - box.shared, *extras.tolist()])
+        ranges = [np.array([box.lower, box.upper]), *(block.helper_ranges for block in blocks if block.extra)]
+        self.columns = Columns(owner, *np.concatenate(ranges, 1))
 
         self.rows = np.concatenate([block.rows for block in blocks]) + first_row[block_of_entry]
         self.weights = np.concatenate([block.weights for block in blocks])
@@ -103,14 +115,3 @@ class Stack:
         rows = (chosen.cumsum() - 1)[self.rows[kept]]
         shape = (int(chosen.sum()), self.width)
         return Matrix.of_entries(rows, self.column_of_entry[kept], self.weights[kept], shape), self.constant[chosen]
-
-
-def _bounds(box: VariableBox) -> Block:
-    """v - lower == 0 for a fixed variable, and else v - lower >= 0 and upper - v >= 0."""
-    fixed = (box.lower == box.upper).nonzero()[0]
-    below, above = ((np.isfinite(end) & (box.lower < box.upper)).nonzero()[0] for end in (box.lower, box.upper))
-    columns = np.concatenate([fixed, below, above])
-    signs = np.repeat([1.0, -1.0], [len(fixed) + len(below), len(above)])
-    ends = np.concatenate([box.lower[fixed], box.lower[below], box.upper[above]])
-    cones = cone_table((Cone.ZERO, len(fixed)), (Cone.NONNEGATIVE, len(columns) - len(fixed)))
-    return Block(np.arange(len(columns)), columns, signs, -ends * signs, cones, 0)

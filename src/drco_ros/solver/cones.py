@@ -13,13 +13,21 @@ from functools import cached_property
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
-from drco_ros.solver.block import Cone
+from drco_ros.solver.block import Cone, among
 from drco_ros.solver.matrix import Matrix
 
 # Of a result: more than the rounding of exp, log and powers. That grows with the logarithm, which is at most 745.
 LIBM_ROUNDING = 1e-12
 _EPSILON = float(np.finfo(float).eps)
 _UNDERFLOW = 1e-300  # more than a result that underflowed has lost
+
+_INEQUALITIES = among(Cone.NONNEGATIVE, Cone.MARGIN)
+_LINEAR = among(Cone.ZERO, Cone.NONNEGATIVE, Cone.MARGIN)
+_NORMS = among(Cone.SECOND_ORDER)
+_ROTATED = among(Cone.ROTATED)
+_MEANS = among(Cone.ROTATED, Cone.POWER)
+_EXPONENTIALS = among(Cone.EXPONENTIAL)
+_TAILED = _NORMS | _MEANS
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,47 +40,51 @@ class Cones:
 
     @cached_property
     def starts(self) -> Indices:
-        return np.cumsum(self.sizes) - self.sizes
+        return self.sizes.cumsum() - self.sizes
 
     @cached_property
     def of_rows(self) -> Indices:
         return self.kinds.repeat(self.sizes)
 
     @cached_property
+    def _present(self) -> set[int]:
+        return set(self.kinds.tolist())
+
+    @cached_property
     def inequalities(self) -> Mask:
-        return np.asarray((self.of_rows == Cone.NONNEGATIVE) | (self.of_rows == Cone.MARGIN))
+        return _INEQUALITIES[self.of_rows]
 
     @cached_property
     def linear(self) -> Mask:
         """The rows that are each a cone of their own."""
-        return np.asarray(self.inequalities | (self.of_rows == Cone.ZERO))
+        return _LINEAR[self.of_rows]
 
-    @cached_property
+    @property
     def has_equalities(self) -> bool:
-        return Cone.ZERO in self.kinds.tolist()
+        return Cone.ZERO in self._present
 
     @cached_property
     def norms(self) -> Indices:
         """The positions of the second-order cones."""
-        return np.flatnonzero(self.kinds == Cone.SECOND_ORDER)
+        return _NORMS[self.kinds].nonzero()[0]
 
     @cached_property
     def means(self) -> Indices:
-        return np.flatnonzero((self.kinds == Cone.ROTATED) | (self.kinds == Cone.POWER))
+        return _MEANS[self.kinds].nonzero()[0]
 
     @cached_property
     def exponentials(self) -> Indices:
-        return np.flatnonzero(self.kinds == Cone.EXPONENTIAL)
+        return _EXPONENTIALS[self.kinds].nonzero()[0]
 
     @cached_property
     def _shares(self) -> Array:
         """Each mean's exponent a."""
-        return np.where(self.kinds[self.means] == Cone.ROTATED, 0.5, self.exponents[self.means])
+        return np.where(_ROTATED[self.kinds[self.means]], 0.5, self.exponents[self.means])
 
     @cached_property
     def _tails(self) -> Mask:
         """The rows w of norms and of means."""
-        tails: Mask = ~self.linear & (self.of_rows != Cone.EXPONENTIAL)
+        tails: Mask = _TAILED[self.of_rows]
         tails[self.starts] = False
         tails[self.starts[self.means] + 1] = False
         return tails
@@ -80,12 +92,14 @@ class Cones:
     @cached_property
     def for_solver(self) -> Cones:
         """Scaling turns each rotated cone into a second-order one."""
-        return Cones(np.where(self.kinds == Cone.ROTATED, Cone.SECOND_ORDER, self.kinds), self.sizes, self.exponents)
+        if Cone.ROTATED not in self._present:
+            return self
+        return Cones(np.where(_ROTATED[self.kinds], Cone.SECOND_ORDER.value, self.kinds), self.sizes, self.exponents)
 
     def interior(self) -> Array:
         """A point deep inside `for_solver`."""
         point = np.where(self._tails | (self.of_rows == Cone.ZERO), 0.0, 1.0)
-        point[self.starts[self.kinds == Cone.ROTATED] + 1] = 0.0
+        point[self.starts[_ROTATED[self.kinds]] + 1] = 0.0
         point[self.starts[self.exponentials]] = -1.0
         return point
 
@@ -111,7 +125,7 @@ class Cones:
         misses = np.where(self.inequalities, np.maximum(-values, 0), np.abs(values - inside))
         if len(self.norms):
             at = self.starts[self.norms]
-            misses[self.of_rows == Cone.SECOND_ORDER] = 0
+            misses[_NORMS[self.of_rows]] = 0
             misses[at] = np.maximum(self._lengths(values, 0)[self.norms] - values[at], 0)
         return misses
 
@@ -181,7 +195,7 @@ class Cones:
 
     def completed(self, sizes: Array) -> Array:
         """The sizes of rows, with those that are unknown (0) filled in from the rest of their cone where possible."""
-        sizes = np.where(self.of_rows == Cone.SECOND_ORDER, self.largest(sizes), sizes)
+        sizes = np.where(_NORMS[self.of_rows], self.largest(sizes), sizes)
         if len(self.means):
             at, a = self.starts[self.means], self._shares
             p, q, w = sizes[at], sizes[at + 1], self._lengths(sizes, 0)[self.means]
@@ -195,8 +209,7 @@ class Cones:
         return sizes
 
     def scaling(self, sizes: Array) -> RowMap:
-        """A map of the rows onto `for_solver` that brings rows of about these sizes to about 1."""
-        sizes = self.completed(sizes)
+        """A map of the rows onto `for_solver` that brings rows of about these `completed` sizes to about 1."""
         sizes = np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
         if not len(self.means) and not len(self.exponentials):
             return RowMap(1 / sizes)
@@ -206,7 +219,7 @@ class Cones:
         own = 1 / self._on_tails(self.means, _mean(sizes[at], sizes[at + 1], self._shares), sizes)
 
         # sum_squares(w) <= p * q  is  norm([(p - q) / 2, w]) <= (p + q) / 2.
-        p = self.starts[self.kinds == Cone.ROTATED]
+        p = self.starts[_ROTATED[self.kinds]]
         half_p, half_q = own[p] / 2, own[p + 1] / 2
         own[p], own[p + 1] = half_p, -half_q
 

@@ -73,6 +73,7 @@ class FiniteProblem:
         self._count = len(placed)
         self.program, self._block_of_row = Program.of(Stack(box, placed))
         self._margin = self.program.restrictable()
+        self._inequalities = self._margin | (self.program.cones.of_rows == Cone.NONNEGATIVE.value)
         self.verifier = Verifier(self.program, backend)
         with np.errstate(all="ignore"):
             self._scaling = Scaling(self.program, first_units(self.program, units))
@@ -219,9 +220,8 @@ class FiniteProblem:
         else:
             proven = Bound(self.verifier.estimate(posed, attempt, proximal), _nothing())
 
-        inequalities = self._margin | (posed.cones.of_rows == Cone.NONNEGATIVE)
         slacks = np.full(self._count + 1, math.inf)
-        np.minimum.at(slacks, self._block_of_row[inequalities], posed.rows_at(point)[inequalities])
+        np.minimum.at(slacks, self._block_of_row, np.where(self._inequalities, posed.rows_at(point), math.inf))
         prices = totals(self._block_of_row, attempt.dual * self._margin, self._count + 1)
         residual = float((attempt.misses * attempt.scaling.row_sizes / self._scaling.row_sizes).max(initial=0.0))
         residual = min(residual, float(attempt.misses.max(initial=0.0)))

@@ -24,11 +24,15 @@ class Matrix:
     @cached_property
     def starts(self) -> list[int]:
         """Where each column's entries begin, and where the last one's end."""
-        starts: list[int] = np.searchsorted(self.columns, np.arange(self.shape[1] + 1)).tolist()
+        starts: list[int] = self.columns.searchsorted(np.arange(self.shape[1] + 1)).tolist()
         return starts
 
     def reweighted(self, weights: Array) -> Matrix:
         return Matrix(self.rows, self.columns, weights, self.shape)
+
+    def in_units(self, sizes: Array) -> Matrix:
+        """Each column times its size."""
+        return self.reweighted(self.weights * sizes[self.columns])
 
     def above(self, other: Matrix) -> Matrix:
         """This matrix's rows, and then the other's."""
@@ -64,11 +68,15 @@ class Matrix:
 
     def plus_diagonal(self, diagonal: Array) -> Matrix:
         places = np.arange(len(diagonal))
+        if not len(self.weights):
+            return Matrix(places, places, diagonal, self.shape)
         rows, columns = np.concatenate([self.rows, places]), np.concatenate([self.columns, places])
         return Matrix.of_entries(rows, columns, np.concatenate([self.weights, diagonal]), self.shape)
 
     def doubled_gram(self) -> Matrix:
         """The upper triangle of `2 * self.T @ self`: each entry times itself and the rest of its row."""
+        if not len(self.weights):
+            return Matrix(self.rows, self.columns, self.weights, (self.shape[1], self.shape[1]))
         order = self.rows.argsort(kind="stable")
         rows, columns, weights = self.rows[order], self.columns[order], self.weights[order]
         partners: Indices = np.searchsorted(rows, rows, "right") - np.arange(len(rows))

@@ -8,11 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
-from drco_ros.solver.block import Cone
+from drco_ros.solver.block import Cone, among
 from drco_ros.solver.columns import Columns, Stack
 from drco_ros.solver.cones import Cones
 from drco_ros.solver.form import totals
 from drco_ros.solver.matrix import Matrix
+
+_COSTS, _SQUARES, _MARGINS = among(Cone.COST), among(Cone.SQUARES), among(Cone.MARGIN)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +36,20 @@ class Program:
         """Also gives the block of each row of `matrix`."""
         kinds, sizes = stack.cones[:, :2].astype(np.intp).T
         kind_of_row = kinds.repeat(sizes)
-        squares, offsets = stack.part(kind_of_row == Cone.SQUARES)
-        cost_rows = kind_of_row == Cone.COST
+        squares, offsets = stack.part(_SQUARES[kind_of_row])
+        cost_rows = _COSTS[kind_of_row]
         linear = totals(stack.column_of_entry, stack.weights * cost_rows[stack.rows], stack.width)
         fixed = math.fsum(stack.constant[cost_rows].tolist())
 
         # Whatever is no cost is a constraint, so a new kind of cone cannot be left out in silence.
-        constraints = (kinds != Cone.COST) & (kinds != Cone.SQUARES)
+        constraints = ~(_COSTS | _SQUARES)[kinds]
         constraint_rows = constraints.repeat(sizes)
         cones = Cones(kinds[constraints], sizes[constraints], stack.cones[constraints, 2])
         matrix, constant = stack.part(constraint_rows)
         block_of_row = stack.block_of_row[constraint_rows]
         bound_rows = block_of_row == stack.blocks
-        return Program(
-            squares, offsets, linear, fixed, matrix, constant, cones, stack.columns, bound_rows
-        ), block_of_row
+        program = Program(squares, offsets, linear, fixed, matrix, constant, cones, stack.columns, bound_rows)
+        return program, block_of_row
 
     def rows_at(self, v: Array) -> Array:
         return self.matrix.times(v) + self.constant
@@ -82,7 +83,7 @@ class Program:
 
     def restrictable(self) -> Mask:
         """The MARGIN rows that some column can still move. A restriction could only make the others false."""
-        margins: Mask = self.cones.of_rows == Cone.MARGIN
+        margins: Mask = _MARGINS[self.cones.of_rows]
         if not self.cones.has_equalities:
             return margins
         free = np.ones(len(self.linear))

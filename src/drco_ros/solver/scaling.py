@@ -51,11 +51,14 @@ class Scaling:
         self._at_centre = matrix.times(units.centre)
         self.reach = matrix.reach(units.size)  # of each row: how far one unit of a column moves it
         self.row_sizes = np.maximum(np.abs(self._at_centre + program.constant), self.reach)
-        if not units.fitted:  # only a row that is far from holding or from binding is scaled, such as a generous bound
+        if units.fitted:
+            self._map = program.cones.scaling(program.cones.completed(self.row_sizes))
+            matrix, squares = matrix.in_units(units.size), squares.in_units(units.size)
+        else:  # only a row that is far from holding or from binding is scaled, such as a generous bound
             self.row_sizes = np.where(program.cones.linear, np.maximum(self.row_sizes, 1.0), 1.0)
-        self._map = program.cones.scaling(self.row_sizes)
-        self._matrix = self._map.of_matrix(matrix.reweighted(matrix.weights * units.size[matrix.columns]))
-        self._quadratic = squares.reweighted(squares.weights * units.size[squares.columns]).doubled_gram()
+            self._map = program.cones.scaling(self.row_sizes)
+        self._matrix = self._map.of_matrix(matrix)
+        self._quadratic = squares.doubled_gram()
 
     def conic(self, program: Program, proximal: Proximal | None) -> tuple[Conic, float]:
         """The scaled problem, and the unit of its cost."""

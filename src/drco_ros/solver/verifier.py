@@ -16,7 +16,7 @@ import numpy as np
 
 from drco_ros.model.arrays import Array, Mask
 from drco_ros.model.sets.base import EPSILON
-from drco_ros.solver.certificates import Minorant, minorant
+from drco_ros.solver.certificates import Minorant, minorant, quick_minorant
 from drco_ros.solver.conic import Backend, BackendError
 from drco_ros.solver.program import Program, Proximal
 from drco_ros.solver.ranges import narrowed
@@ -70,12 +70,13 @@ class Verifier:
         anyway and it need not `persist`.
         """
         point = attempt.point
-        first = minorant(self._program, point, attempt.dual * ~posed.bound_rows)
         untilted = np.zeros(len(proximal.centre) if proximal else 0)
-        linearised = _linearised(first, point, proximal, untilted)
-        best = Bound(linearised.least(*self._ranges), untilted)
-        if best.value >= wanted:
-            return best
+        for make in (quick_minorant, minorant):
+            first = make(self._program, point, attempt.dual * ~posed.bound_rows)
+            linearised = _linearised(first, point, proximal, untilted)
+            best = Bound(linearised.least(*self._ranges), untilted)
+            if best.value >= wanted:
+                return best
         promised = linearised.least(*self._near(point, attempt))
         if not persist and promised < wanted - loss:
             return best

@@ -15,6 +15,7 @@ from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext, Steps
 from drco_ros.protocol.messages import PeerError
 from drco_ros.protocol.payload import pack, unpack
+from drco_ros.solver.block import encode_ends
 from drco_ros.solver.conic import Backend
 from drco_ros.solver.finite import Feasibility
 
@@ -50,8 +51,8 @@ class Iterates:
         return Iterates(feasibility, np.zeros(0), np.zeros(0))
 
     def encode(self) -> Array:
-        head = np.array([self.feasibility, self.bound, self.value, self.restriction, self.tight, self.exhausted], float)
-        return pack(np.nan_to_num(head), self.lower, self.upper)
+        head = [self.feasibility.value, self.bound, self.value, self.restriction, self.tight, self.exhausted]
+        return pack(encode_ends(np.fmax(head, -math.inf)), self.lower, self.upper)
 
     @staticmethod
     def decode(numbers: Array, size: int) -> Iterates:
