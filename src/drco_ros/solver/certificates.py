@@ -39,6 +39,10 @@ class Minorant:
         terms = corners.reshape(4, -1).min(0)
         return _sum_below([self.level, *terms.tolist()], 2 * EPSILON * np.abs(terms).sum())
 
+    def losses(self, point: Array, lower: Array, upper: Array) -> Array:
+        """About how far each column's range brings `least` below the minorant's value at the point."""
+        return np.asarray(np.fmax(np.abs(self.slope) * np.where(self.slope > 0, point - lower, upper - point), 0.0))
+
     def mixed(self, other: Minorant, weight: float) -> Minorant:
         """(self + weight * other) / (1 + weight), which is a minorant too."""
         level = _sum_below(

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from drco_ros.model.arrays import Array, Indices
+from drco_ros.model.arrays import Array, Indices, Mask
 from drco_ros.model.sparse import merged
 from drco_ros.solver.form import totals
 
@@ -42,7 +42,7 @@ class Matrix:
             rows, np.append(self.columns, other.columns), np.append(self.weights, other.weights), shape
         )
 
-    def reach(self, sizes: Array) -> Array:
+    def reach(self, sizes: Array | Mask) -> Array:
         """For each row, the most by which one column moves it, if each column moves by its size."""
         reach = np.zeros(self.shape[0])
         np.maximum.at(reach, self.rows, np.abs(self.weights) * sizes[self.columns])

@@ -17,6 +17,7 @@ import numpy as np
 from drco_ros.model.arrays import Array, Mask
 from drco_ros.model.sets.base import EPSILON
 from drco_ros.solver.certificates import Minorant, minorant, quick_minorant
+from drco_ros.solver.columns import SHARED
 from drco_ros.solver.conic import Backend, BackendError
 from drco_ros.solver.program import Program, Proximal
 from drco_ros.solver.ranges import narrowed
@@ -102,9 +103,8 @@ class Verifier:
         found = minorant(self._program, attempt.point, attempt.dual * ~posed.bound_rows)
         if posed.cost(attempt.point) - found.least(*self._near(attempt.point, attempt)) > 100 * wanted:
             return None
-        lower, upper = self._ranges_that_matter(attempt, None)[0]
-        losses = np.abs(found.slope) * np.where(found.slope > 0, attempt.point - lower, upper - attempt.point)
-        return int(posed.columns.owner[np.fmax(losses, 0.0).argmax()])
+        losses = found.losses(attempt.point, *self._ranges_that_matter(attempt, None)[0])
+        return int(posed.columns.owner[losses.argmax()])
 
     def _near(self, point: Array, attempt: Attempt) -> Ends:
         size = attempt.scaling.units.size
@@ -179,25 +179,34 @@ class Verifier:
         if not found.least(*self._near(centre, attempt)) > 0:
             return False
         ranges = narrowed(posed, *self._ranges)
-        if ranges is None or found.least(*ranges) > 0:
-            return True
+        return ranges is None or any(each.least(*ranges) > 0 for each in self._mended(found, posed, attempt, ranges))
+
+    def _mended(self, first: Minorant, posed: Program, attempt: Attempt, ranges: Ends) -> Iterator[Minorant]:
+        """Minorants of a cost of 0, with less and less slope."""
+        yield first
+        scaling, centre = attempt.scaling, attempt.scaling.units.centre
         strength = posed.cones.largest(np.abs(attempt.answer.dual))
-        found = minorant(posed, centre, attempt.dual * ((strength >= _FAINT * strength.max()) & ~posed.bound_rows))
+        dual = attempt.dual * ((strength >= _FAINT * strength.max()) & ~posed.bound_rows)
+        found = minorant(posed, centre, dual)
+        yield found
+
+        # A column that is free to grow, such as the one that bounds a cost, can meet its rows. They refute nothing.
+        pruned = found
         for _ in range(_CORRECTIONS):
-            if found.least(*ranges) > 0:
-                return True
-            # Any dual vector of the cost slope @ v cancels that slope, so the rows may be moved to have a point.
-            slope = np.where(
-                np.abs(found.slope) * scaling.units.size <= _RESIDUAL * attempt.cost_unit * strength.max(),
-                found.slope,
-                0.0,
-            )
+            loose = ~(pruned.losses(centre, *ranges) < -dual @ posed.rows_at(centre))
+            dual = dual * (posed.cones.largest(posed.matrix.reach(loose & (posed.columns.owner != SHARED))) == 0)
+            pruned = minorant(posed, centre, dual)
+            yield pruned
+
+        # Any dual vector of the cost slope @ v cancels that slope, so the rows may be moved to have a point.
+        for _ in range(_CORRECTIONS):
+            is_error = np.abs(found.slope) * scaling.units.size <= _RESIDUAL * attempt.cost_unit * strength.max()
             try:
-                second = scaling.ask(self._backend, replace(posed, linear=slope), None, relaxed=True)
+                second = scaling.ask(self._backend, replace(posed, linear=found.slope * is_error), None, relaxed=True)
             except BackendError:
-                return False
+                return
             found = found.mixed(minorant(posed, centre, second.dual * ~posed.bound_rows), 1.0)
-        return found.least(*ranges) > 0
+            yield found
 
 
 def _linearised(found: Minorant, point: Array, proximal: Proximal | None, tilt: Array) -> Minorant:
