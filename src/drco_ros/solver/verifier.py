@@ -26,6 +26,7 @@ from drco_ros.solver.scaling import Attempt
 _FAINT = 1e-7  # of a scaled cone's size, or of the largest multiplier: a smaller one is the solver's own barrier
 _RESIDUAL = 1e-5  # of the cost's unit: a smaller slope is an error, and a larger one the price of a bound
 _NUDGE = 1e-3  # of the cost's unit: the slope that the second solve is given
+_ALMOST = 1e-6  # of a scaled row: a point that misses by less is an answer, and its multipliers are prices
 _CORRECTIONS = 2
 
 Ends = tuple[Array, Array]
@@ -176,7 +177,9 @@ class Verifier:
         found = minorant(posed, centre, attempt.dual * ~posed.bound_rows)
         if found.least(*self._ranges) > 0:
             return True
-        if not found.least(*self._near(centre, attempt)) > 0:
+        # Mending is worth its cost only if the proof holds nearby, and also at a point that almost meets the rows.
+        places = [centre, attempt.point] if attempt.misses.max(initial=0.0) <= _ALMOST else [centre]
+        if not all(found.least(*self._near(place, attempt)) > 0 for place in places):
             return False
         ranges = narrowed(posed, *self._ranges)
         return ranges is None or any(each.least(*ranges) > 0 for each in self._mended(found, posed, attempt, ranges))

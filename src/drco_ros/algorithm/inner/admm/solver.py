@@ -93,7 +93,7 @@ class Admm(Inner):
     def own(self, point: Array, upper: bool) -> Array:
         problem = self._problems[upper]
         margins = problem.margins.least[self.context.members.index(self.context.me)]
-        return self._own[upper].complete(point, margins, problem.accuracy(_PRIVATE_SHARE))
+        return self._own[upper].complete(point, margins, self._problems[UPPER].accuracy(_PRIVATE_SHARE))
 
     def solve(self, iteration: int, restrictions: Restrictions) -> Steps[Iterates]:
         if not self._problems and not (yield from self._start()):

@@ -1,0 +1,1 @@
+"""Seeded random problems, judged against exact counterparts in plain cvxpy. Only `trial.py` imports the product."""
