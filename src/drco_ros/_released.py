@@ -80,7 +80,8 @@ _RENAMED: dict[str, dict[str, str]] = {
     "simulate.related.tangents": {"Row": "TangentRow"},
     "solver.conic": {"Answer": "RawSolution", "run_clarabel": "solver.backends.clarabel.run_clarabel"}
     | {name: f"solver.certificates.{name}" for name in ("dual_bound", "refutes")},
-    "solver.finite": {"Outcome": "Feasibility", "Pull": "Proximal", "Space": "VariableBox"},
+    "solver.finite": {"Outcome": "Feasibility", "Pull": "Proximal", "Space": "VariableBox"}
+    | {"ATTEMPTS": "solver.search.ATTEMPTS"},
 }
 
 # Those that `Status` and the records of `model.ops` have replaced.

@@ -25,9 +25,9 @@ class DeadEnds:
         """`changed` says whether the next finite problems differ from these."""
         self._stalls = 0 if self._ledger.improved or changed else self._stalls + 1
         stuck = self._stalls >= _PATIENCE
-        cornered = stuck and not self._ledger.has_point and 0 < iterates.restriction <= 10 * SMALLEST_RESTRICTION
+        cornered = stuck and 0 < iterates.restriction <= 10 * SMALLEST_RESTRICTION
         only_noise = all(record.violation <= _NOISE for record in records)
-        if cornered or (iterates.exhausted and (stuck or only_noise)):
+        if not self._ledger.has_point and (cornered or (iterates.exhausted and (stuck or only_noise))):
             return Outcome(Status.NO_INTERIOR, "no point satisfies the uncertain constraints with any room to spare")
         undecided = ", ".join(record.author for record in records if record.verdict == Verdict.UNPROVEN)
         if undecided and not iterates.exhausted and all(record.verdict != Verdict.VIOLATED for record in records):

@@ -17,12 +17,14 @@ from drco_ros.solver.ranges import narrowed, propagated
 from drco_ros.solver.scaling import Attempt
 
 _PLAIN = (1e-2, 1e3)  # a problem whose sizes are all in here needs no units of its own
+_FAINT_LIMIT = 1e-5
 _NESTING = 3  # functions within functions whose values a first centre follows
 _SWEEPS = 8  # from rows to columns and back; columns that are still unknown then get the typical size
 _NEGLIGIBLE_VARIABLE, _NEGLIGIBLE_HELPER = 1e-1, 1e-3  # of a row: the least that a column must move one of them
 _RESOLUTION = 1e-7  # of a row's size in a solve: a smaller value there is zero, and says nothing of distances
 _LEAP = 1e5  # the most by which one solve shrinks a unit
 _LEAST_STEP = 1e-13  # of a centre: a smaller unit would be lost in its rounding
+_ZERO = 1e-45  # outward rounding, and the roots of it, leave less than this of a helper that is 0
 _SIZES = (1e-150, 1e150)  # so that squares of units stay finite
 _COST_SPAN = 1e5  # times the accuracy wanted: a unit that changes the cost by more is too coarse for the solver
 
@@ -49,15 +51,25 @@ def _is_plain(program: Program, centre: Array, check_bounds: bool) -> bool:
     strongest = np.zeros(len(centre))
     np.maximum.at(strongest, matrix.columns, np.abs(matrix.weights) * ~program.bound_rows[matrix.rows])
     sizes = np.concatenate([[farthest], strongest, np.minimum(widths, 1.0) * check_bounds])
-    return bool(((sizes == 0) | ((sizes >= _PLAIN[0]) & (sizes <= _PLAIN[1]))).all())
+    moderate = bool(((sizes == 0) | ((sizes >= _PLAIN[0]) & (sizes <= _PLAIN[1]))).all())
+    return moderate and not _has_faint_limit(program)
+
+
+def _has_faint_limit(program: Program) -> bool:
+    """Whether a power or the like is held to a value that the solver would take for 0, as in x**4 <= 1e-12."""
+    if not (len(program.cones.means) or len(program.cones.exponentials)):
+        return False
+    faint = program.cones.linear & (program.constant != 0) & (np.abs(program.constant) < _FAINT_LIMIT)
+    return bool(faint.any() and program.matrix.reach(program.columns.owner >= 0)[faint].any())
 
 
 def fresh_units(program: Program, start: Array) -> Units:
     """With no answer to go by: around the point nearest to `start` that the rows, taken one by one, allow."""
     ranges = program.columns.lower, program.columns.upper
     lower, upper = narrowed(program, *ranges) or ranges
-    centre = with_helpers(program, np.clip(start, lower, upper))
-    return fitted(program, np.clip(centre, lower, upper), np.zeros(len(centre)), widths=upper - lower)
+    centre = np.clip(with_helpers(program, np.clip(start, lower, upper)), lower, upper)
+    centre[np.abs(centre) < _ZERO] = 0.0
+    return fitted(program, centre, np.zeros(len(centre)), widths=upper - lower)
 
 
 def with_helpers(program: Program, point: Array) -> Array:
@@ -73,6 +85,7 @@ def with_helpers(program: Program, point: Array) -> Array:
         lower, upper, _ = propagated(definitions, lower, upper)
         upper = np.maximum(lower, upper)
     helpers = np.where(np.abs(lower) < _SIZES[1], lower, np.where(np.abs(upper) < _SIZES[1], upper, point))
+    helpers[np.abs(helpers) < _ZERO] = 0.0
     return np.append(point[:count], helpers[count:])
 
 
@@ -187,3 +200,11 @@ def stretched(program: Program, units: Units, factor: float) -> Units:
     size = np.minimum(factor * units.size, columns.upper - columns.lower)
     size[count:] = 0.0
     return fitted(program, units.centre, size)
+
+
+def evened(program: Program, units: Units) -> Units:
+    """One unit for all columns, the largest variable's, as far as their ranges allow. No single row can mislead it."""
+    columns = program.columns
+    widths = np.where(columns.upper > columns.lower, columns.upper - columns.lower, np.inf)
+    common = units.size[: columns.variables].max()
+    return _units(units.centre, np.maximum(units.size, np.minimum(common, widths)))

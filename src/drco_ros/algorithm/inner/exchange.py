@@ -186,7 +186,8 @@ class Exchange(Inner):
         at_lower = Iterates(Feasibility.FOUND, lower.point, lower.point, lower.bound, lower.value)
         while True:
             sizes = scales * np.where(surfaces, restriction, min(restriction, cushion))
-            upper = lower if (lower.slacks >= sizes).all() else problem.solve(lambda _: allowed / _FINER, sizes)
+            has_room = (lower.slacks >= sizes)[problem.restrictable].all()
+            upper = lower if has_room else problem.solve(lambda _: allowed / _FINER, sizes)
             # Where there is hardly any room, a restriction can drown in the solver's residual.
             if upper.feasibility == Feasibility.FOUND and (cushion or upper.residual < restriction / 2):
                 excess = upper.value - lower.value
