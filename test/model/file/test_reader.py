@@ -130,7 +130,7 @@ def test_any_robot_name_is_kept_and_has_a_namespace(read, name, space):
         ("planner:", "guard!:", "has the same ROS namespace"),
         ("lower: -2, ", "", ":3: variables, x: the variable `x` needs a finite lower bound: none within 1e+15 follows"),
         ("lower: -2", "lower: -.inf", "; give it `lower:`"),
-        ("lower: -2", "lower: -1e20", "needs a finite lower bound"),
+        ("lower: -2", "lower: -1e21", "may be generous, up to 1e+20 in size"),
         (" lower: -2, upper: [2, 1.0]", " lower: 1e20", "the lower bound of `x` must be at most 1e+15 in size"),
         ("lower: -2", "lower: 3", "its lower bound is above its upper bound"),
         ("size: 2", "size: 3", "its `upper` bound has 2 entries, but its `size` is 3"),

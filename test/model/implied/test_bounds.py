@@ -43,6 +43,20 @@ def fleet_with(x, *constraints, **sections):
         (PAIR, ["cumsum(x) >= 0", "cumsum(x) <= 5"], [0, -5], [5, 5]),
         (PAIR, ["abs([[1, 1], [1, -1]] @ x) <= 1"], [-1.01, -1.01], [1.01, 1.01]),
         (PAIR, [TRIANGLE], [-1.81, -1.61], [1.51, 1.34]),
+        ({"lower": -1e20, "upper": 1e20}, ["x <= 3"], [-1e20], [3]),
+        ({**PAIR, "lower": [0, -1e20], "upper": ["inf", 1e20]}, ["x[0] <= 3"], [0, -1e20], [3, 1e20]),
+        (FREE, ["huber(x - 2) <= 3"], [-0.01], [4.01]),
+        (FREE, ["abs(x)**3 <= 8"], [-2.01], [2.01]),
+        ({**PAIR, "lower": 0}, ["sum(x**1.5) <= 8"], [0, 0], [4.01, 4.01]),
+        ({**PAIR, "lower": -4}, ["log_sum_exp(x) <= 3"], [-4, -4], [3, 3]),
+        ({**PAIR, "lower": -4}, ["sum(logistic(x)) <= 3"], [-4, -4], [3, 3]),
+        ({"size": 3, "lower": 1}, ["sum_largest(x, 2) <= 5"], [1, 1, 1], [4.01, 4.01, 4.01]),
+        (PAIR, ["quad_over_lin(x[0], x[1]) <= 3", "abs(x[1] - 2) <= 1"], [-6, 1], [6, 3]),
+        ({"upper": 9}, ["sqrt(x) >= 2"], [3.99], [9]),
+        ({**PAIR, "upper": 4}, ["sum(log(x)) >= 0"], [0.24, 0.24], [4, 4]),
+        ({**PAIR, "lower": 0, "upper": [4, "inf"]}, ["x[1] <= sqrt(x[0])"], [0, 0], [4, 2.01]),
+        ({**PAIR, "lower": 0, "upper": [4, "inf"]}, ["x[1] <= geo_mean([x[0], 1])"], [0, 0], [4, 4.01]),
+        ({**PAIR, "lower": [1, "-inf"], "upper": 4}, ["x[1] >= 1/x[0]"], [1, -0.01], [4, 4]),
         (FREE, [{"variables": {"z": {"lower": 1, "upper": 2}}, "constraints": ["x == 2*z"]}], [2], [4]),
     ],
 )
@@ -64,6 +78,10 @@ LIVE = {"data": {"cap": {"topic": "cap", "type": "number", "initial": 3}}, "defi
         (PAIR, ["x <= 1", "x[0] >= 0"], "needs a finite lower bound for entry [1]"),
         (PAIR, ["sum(x) == 1"], "needs a finite lower bound"),
         (FREE, ["abs(x) >= 1", "x <= 1"], "needs a finite lower bound"),
+        (FREE, ["x**3 <= 1"], "needs a finite lower bound"),
+        (FREE, ["1/x <= 1", "x <= 5"], "needs a finite lower bound"),
+        (FREE, ["sqrt(x) >= -1", "x <= 5"], "needs a finite lower bound"),
+        ({**PAIR, "lower": [-9, 0]}, ["x[0]**3 + x[1] <= 1", "x[0] <= 1"], "needs a finite upper bound for entry [1]"),
     ],
 )
 def test_what_is_not(x, constraints, message):
@@ -77,6 +95,14 @@ def test_a_shared_bound_is_not_derived_from_a_part_of_the_fleet():
     assert fleet_of({"a": own, "b": "elsewhere"}).robots[0].variables[0].upper == 2
     with pytest.raises(InputError, match="while some are defined elsewhere"):
         fleet_of({"a": own, "b": "elsewhere"}, {"x": {"lower": 0}})
+
+
+def test_a_bound_that_stands_for_no_limit_stays_if_none_follows():
+    generous = {"x": {"size": 2, "lower": -1e20, "upper": 1e20}}
+    assert fleet_of({"a": {"constraints": ["x <= 1"]}, "b": "elsewhere"}, generous).layout.upper.tolist() == [1e20] * 2
+    result = simulate(fleet_with(generous["x"], {"objective": "sum_squares(x - [1, 2])"}, "sum(x) <= 1"))
+    assert result.status == "solved"
+    assert result.lower <= 2 <= result.upper + 1e-7
 
 
 def test_too_many_linear_programs_are_refused(monkeypatch):

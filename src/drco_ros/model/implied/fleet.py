@@ -21,12 +21,10 @@ from drco_ros.model.problem import Term, Variable
 def complete(
     fleet: Fleet, places: Mapping[Variable, Place] | None = None, implied: Mapping[str, Implied] | None = None
 ) -> Fleet:
-    """A bound past `limits.MAGNITUDE` counts as missing. Raises `InputError` if one cannot be derived."""
+    """Raises `InputError` if a bound cannot be derived. One past `limits.MAGNITUDE` is replaced where it can be."""
     columns = _Columns(fleet, places or {}, implied or {})
-    ends = columns.stated()
-    if np.isinf(ends.most).any():
-        with np.errstate(all="ignore"):
-            ends = columns.derived(ends)
+    with np.errstate(all="ignore"):
+        ends = columns.closed()
 
     def bounded(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
         pairs = {v: ends.most[2 * columns.first[v] : 2 * (columns.first[v] + v.size)] for v in variables}
@@ -57,27 +55,33 @@ class _Columns:
     def starts(self, robot: Robot) -> dict[str, int]:
         return {v.name: self.first[v] for v in self._fleet.variables + robot.variables}
 
-    def stated(self) -> Ends:
+    def closed(self) -> Ends:
+        written = self._written()
+        generous = (written.most > limits.MAGNITUDE) & (written.most <= limits.WIDEST_BOUND)
+        stated = replace(written, most=np.where(written.most > limits.MAGNITUDE, np.inf, written.most))
+        if any(robot.withheld for robot in self._fleet.robots):
+            shared = np.arange(len(generous)) < 2 * (ONE + 1 + self._fleet.layout.size)
+            stated.most[shared & generous] = written.most[shared & generous]
+            if len(missing := np.flatnonzero(shared & np.isinf(stated.most))):
+                why = "all robots must agree on it, so it cannot be derived while some are defined elsewhere"
+                raise self._refusal(int(missing[0]), why)
+        while np.isinf(stated.most).any():
+            rows, ends = self.constraints().propagated(stated)
+            try:
+                return close_ends(rows, ends, stated)
+            except OpenEndError as error:
+                if not (kept := generous & np.isinf(ends.most[: len(generous)])).any():
+                    raise self._refusal(error.end, _why_open(error)) from None
+                stated.most[kept] = written.most[kept]
+        return stated
+
+    def _written(self) -> Ends:
         ends = Ends.stated(*(np.concatenate([[1.0], *(getattr(v, side) for v in self._variables)]) for side in SIDES))
-        ends.most[ends.most > limits.MAGNITUDE] = np.inf
         if len(beyond := np.flatnonzero(~(ends.most >= -limits.MAGNITUDE))):
             variable, side, _ = self._locate(int(beyond[0]))
             cause = f"the {side} bound of {quoted(variable.name)} must be at most {limits.MAGNITUDE:g} in size"
             raise InputError(cause, self._places.get(variable))
         return ends
-
-    def derived(self, stated: Ends) -> Ends:
-        shared = np.flatnonzero(np.isinf(stated.most[: 2 * (ONE + 1 + self._fleet.layout.size)]))
-        if len(shared) and any(robot.withheld for robot in self._fleet.robots):
-            why = "all robots must agree on it, so it cannot be derived while some are defined elsewhere"
-            raise self._refusal(int(shared[0]), why)
-        try:
-            return close_ends(*self.constraints().propagated(stated), stated)
-        except OpenEndError as error:
-            why = f"none within {limits.MAGNITUDE:g} follows from the constraints with no uncertainty or live data"
-            if error.programs is not None:
-                why = f"deriving them all would pass the limit of {error.programs:,} linear programs of this size"
-            raise self._refusal(error.end, why) from None
 
     def constraints(self) -> Constraints:
         fleet = self._fleet
@@ -107,7 +111,14 @@ class _Columns:
         entry = f" for entry {list(map(int, np.unravel_index(position, variable.shape)))}" if position else ""
         fix = f"give it `{side}:`" if self._fleet.place.file else "declare it with `bounds=[lower, upper]`"
         cause = f"the variable {quoted(variable.name)} needs a finite {side} bound{entry}: {why}; {fix}"
+        cause += f", which may be generous, up to {limits.WIDEST_BOUND:g} in size"
         return InputError(cause, self._places.get(variable))
+
+
+def _why_open(error: OpenEndError) -> str:
+    if error.programs is not None:
+        return f"deriving them all would pass the limit of {error.programs:,} linear programs of this size"
+    return f"none within {limits.MAGNITUDE:g} follows from the constraints with no uncertainty or live data"
 
 
 def _certain_terms(fleet: Fleet, robot: Robot) -> Iterator[Term]:
