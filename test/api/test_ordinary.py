@@ -6,6 +6,7 @@ import pytest
 from scipy import sparse
 
 import drco_ros as drco
+from drco_ros.api import run
 from drco_ros.model.sparse import Sparse
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*too many subexpressions")
@@ -96,6 +97,28 @@ def test_a_portfolio_with_a_singular_covariance_in_single_precision_and_implied_
     right = central(cp.sum_squares((returns - returns.mean(0)) @ x) / 10 - gain @ x, [cp.sum(x) == 1])
     assert_solves(0.5 * x.T @ covariance @ x - gain @ x, [cp.sum(x) == 1], right, tmp_path)
     assert drco.load(tmp_path / "fleet.yaml").layout.upper == pytest.approx(np.ones(20))
+
+
+def test_data_too_large_for_one_file_is_saved_beside_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(run, "_ONE_FILE", 10_000)
+    x, matrix = cp.Variable(4, name="x", bounds=[-1, 1]), np.random.default_rng(0).normal(size=(2600, 4))
+    drco.save([drco.Agent("a", cp.sum_squares(matrix @ x - 1))], tmp_path / "fleet.yaml")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["fleet.1.csv", "fleet.yaml"]
+    assert np.array_equal(drco.load(tmp_path / "fleet.yaml").robot("a").data["c"], matrix)
+
+
+@pytest.mark.parametrize(
+    ("cost", "words"),
+    [
+        (lambda: cp.inv_pos(cp.Variable(name="x", bounds=[-1, 1])), r"`inv_pos\(x\)` .* add the constraint `x >= 0`"),
+        (lambda: -cp.log1p(cp.Variable(name="x", bounds=[-2, 1])), r"`log1p\(x\)` is not defined"),
+        (lambda: cp.sum(cp.Variable((2, 2), symmetric=True)), "`symmetric`, .* `X == X.T`"),
+        (lambda: cp.sum(drco.box(0, np.ma.masked_equal([1, 99], 99))), "`upper` has masked entries"),
+    ],
+)
+def test_a_refusal_has_the_users_words_and_a_remedy(cost, words):
+    with pytest.raises(drco.InputError, match=words):
+        drco.solve([drco.Agent("a", cost())])
 
 
 def test_a_refused_covariance_has_its_eigenvalues_stated():

@@ -27,6 +27,10 @@ UNARY = {
     "({})**[1, 2, 3]": lambda a: a ** np.array([1, 2, 3]),
     "2**sin({})": lambda a: 2 ** np.sin(a),
     "abs({})": np.abs,
+    "pos({})": lambda a: np.maximum(a, 0),
+    "neg({})": lambda a: np.maximum(-a, 0),
+    "log1p(inv_pos(1 + square({})))": lambda a: np.log1p(1 / (1 + a**2)),
+    "power({}, 3)": lambda a: a**3,
     "exp(cos({}))": lambda a: np.exp(np.cos(a)),
     "log(1 + sqrt(1 + abs({})))": lambda a: np.log(1 + np.sqrt(1 + np.abs(a))),
     "tan(sin({}))": lambda a: np.tan(np.sin(a)),
@@ -131,3 +135,15 @@ def test_a_bad_number_of_largest_entries_is_refused(text, cause):
 
 def test_data_may_have_the_name_of_a_function():
     assert parse("mean(mean)", {"mean": constant([1, 2, 6])}).param.tolist() == [3]
+
+
+@pytest.mark.parametrize(
+    ("text", "name", "axis"), [("diff(x)", "x", 0), ("diff(M, axis=0)", "M", 0), ("diff(M, axis=-1)", "M", 1)]
+)
+def test_differences(text, name, axis):
+    assert np.array_equal(ours(text), np.diff(POINTS[name], axis=1 + axis))
+
+
+def test_the_differences_of_a_matrix_need_an_axis():
+    with pytest.raises(InputError, match="a matrix and `axis=`"):
+        ours("diff(M)")

@@ -123,6 +123,15 @@ def test_an_indefinite_matrix_is_not_put_down_to_rounding(matrix):
     assert dense_squares(np.array(matrix, float)) is None
 
 
+@pytest.mark.parametrize("kind", [np.diag, Sparse.diagonal])
+@pytest.mark.parametrize(("least", "convex"), [(-1e-12, True), (-1e-9, False)])
+def test_a_variance_just_below_zero_is_zero(kind, least, convex):
+    names = {"x": Expr("variable", (), (2,), "x"), "P": constant(kind(np.array([2, least])))}
+    form = parse("x @ P @ x", names)
+    assert (form.op == "sum_squares") == convex
+    assert evaluate(form, {"x": np.ones((2, 1))}) == pytest.approx(2)
+
+
 @pytest.mark.parametrize(("diagonal", "convex"), [(3.0, True), (2.0, True), (1.99, False)])
 def test_a_large_sparse_form_has_a_sparse_root(diagonal, convex):
     size = 3000

@@ -8,8 +8,9 @@ import cvxpy as cp
 import numpy as np
 
 from drco_ros.api.constants import numbers
+from drco_ros.api.refusals import unsupported_attribute
 from drco_ros.model.arrays import Array
-from drco_ros.model.errors import InputError, quoted
+from drco_ros.model.errors import quoted
 
 _SIGNS = {"nonneg": 0, "pos": 0, "nonpos": 1, "neg": 1}  # the side that each one bounds
 
@@ -32,5 +33,5 @@ def declared_bounds(variable: cp.Variable) -> StatedBounds:
             side = _SIGNS[attribute]
             bounds[side] = np.asarray((np.minimum if side else np.maximum)(bounds[side], 0))
         elif attribute != "bounds" and setting is not False and setting is not None:
-            raise InputError(f"the variable {name} is `{attribute}`, which is not supported")
+            raise unsupported_attribute(variable, attribute)
     return StatedBounds(*bounds)

@@ -89,6 +89,8 @@ def numbers_or_sparse(given: Any, what: str) -> Array | Sparse:
 
 
 def _copied(given: Any, what: str) -> Array | Sparse:
+    if np.ma.is_masked(given):
+        raise InputError(f"{what} has masked entries; fill them in")
     try:
         if not np.iscomplexobj(given):
             if not sparse.issparse(given):

@@ -1,10 +1,10 @@
-"""What to say of the atoms and constraints of cvxpy that have no translation."""
+"""What to say of the atoms, constraints and variables of cvxpy that have no translation."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from drco_ros.model.errors import InputError
+from drco_ros.model.errors import InputError, quoted
 
 _CONES = "it needs a semidefinite cone"
 _LOGS = "take the variables' logarithms as the variables, and write it with `exp` and `log_sum_exp`"
@@ -49,6 +49,14 @@ _ATOMS = {
     "RelEntrConeQuad": ("`RelEntrConeQuad` constraint", "write `rel_entr(x, y) <= z`"),
     "OpRelEntrConeQuad": ("`OpRelEntrConeQuad` constraint", f"{_CONES}; on diagonals, use `rel_entr`"),
 }
+_ATTRIBUTES = {
+    **dict.fromkeys(["integer", "boolean"], _WHOLE),
+    **dict.fromkeys(["complex", "imag", "hermitian"], "give the real and the imaginary part a variable each"),
+    **dict.fromkeys(["PSD", "NSD"], f"{_CONES}; {_DOMINANT}"),
+    "symmetric": "declare a plain matrix, and add the constraint `X == X.T`",
+    "diag": "declare a vector, and use its `diag`",
+    "sparsity": "declare a plain matrix, with both bounds 0 outside the pattern",
+}
 _OF_NEGATED = {"lambda_max": "lambda_min", "lambda_sum_largest": "lambda_sum_smallest"}  # cvxpy's -f(-X)
 
 
@@ -57,6 +65,11 @@ def unsupported(atom: Any) -> InputError:
     if name in _OF_NEGATED and type(atom.args[0]).__name__ == "NegExpression":
         name = _OF_NEGATED[name]
     return refusal(*_ATOMS.get(name, (f"`{name}`", "write it with the functions that docs/api.md lists")))
+
+
+def unsupported_attribute(variable: Any, attribute: str) -> InputError:
+    advice = _ATTRIBUTES.get(attribute, "declare it without")
+    return InputError(f"the variable {quoted(variable.name())} is `{attribute}`, which is not supported: {advice}")
 
 
 def refusal(written: str, advice: str) -> InputError:

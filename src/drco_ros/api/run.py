@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from drco_ros.model import limits
 from drco_ros.model.errors import InputError, Place
-from drco_ros.model.file.document import read_text, write_text
+from drco_ros.model.file.document import Node, write_text
 from drco_ros.model.file.read_settings import override
-from drco_ros.model.file.reader import load, read_fleet
+from drco_ros.model.file.reader import load
+from drco_ros.model.file.tables import without_tables
 from drco_ros.model.fleet import Fleet
 from drco_ros.ros.environment import require_ros
 from drco_ros.simulate import simulate
@@ -23,6 +27,8 @@ if TYPE_CHECKING:
     from drco_ros.api.model import Model
 
     Roster = Iterable[Agent | str]
+
+_ONE_FILE = limits.FILE_BYTES // 26  # numbers, each with all its digits and an exponent
 
 
 def solve(fleet: Iterable[Agent] | Fleet | str | Path, **settings: Any) -> Result:
@@ -47,18 +53,38 @@ def serve(fleet: Roster | Fleet | str | Path, name: str, *, shared: Iterable[cp.
 
 
 def save(agents: Roster, path: str | Path, *, shared: Iterable[cp.Variable] = (), **settings: Any) -> None:
-    """Write the agents as a fleet file, with their parameters' current values."""
-    text = write_text(_model(agents, shared).document(settings))
-    try:
-        if len(text.encode()) > limits.FILE_BYTES:
-            raise InputError(f"it is larger than the limit of {limits.FILE_BYTES:,} bytes")
-        fleet = read_fleet(read_text(text))
-        for robot in fleet.robots:
-            if not robot.withheld:
-                fleet.problem(robot.name)
-    except InputError as error:
-        raise InputError(f"is not written, since it could not be read again: {error.cause}", Place(str(path))) from None
-    Path(path).write_text(text, encoding="utf-8")
+    """Write the agents as a fleet file, with their parameters' current values.
+
+    If one file could not hold all the data, the large tables go to CSV files beside it.
+    """
+    path = Path(path)
+    document = _model(agents, shared).document(settings)
+    tables: dict[str, str] = {}
+    if _numbers(document) > _ONE_FILE:
+        document, tables = without_tables(document, path.stem)
+    texts = {**tables, path.name: write_text(document)}
+    with tempfile.TemporaryDirectory() as folder:
+        _write(Path(folder), texts)
+        try:
+            fleet = load(Path(folder, path.name))
+            for robot in fleet.robots:
+                if not robot.withheld:
+                    fleet.problem(robot.name)
+        except InputError as error:
+            cause = f"is not written, since it could not be read again: {error.cause}"
+            raise InputError(cause, Place(str(path))) from None
+    _write(path.parent, texts)
+
+
+def _numbers(node: Node) -> int:
+    if isinstance(node.content, dict | list):
+        return sum(map(_numbers, node.content.values() if isinstance(node.content, dict) else node.content))
+    return node.content.size if isinstance(node.content, np.ndarray) else 1
+
+
+def _write(folder: Path, texts: Mapping[str, str]) -> None:
+    for name, text in texts.items():
+        (folder / name).write_text(text, encoding="utf-8")
 
 
 def _read(

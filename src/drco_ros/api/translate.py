@@ -146,8 +146,9 @@ def _matmul(translate: Translator, atom: Any) -> Formula:
 def _power(translate: Translator, atom: Any) -> Formula:
     exponent = atom.args[1] if len(atom.args) == 2 else atom.p  # the first is our own atom
     power = translate(exponent) if isinstance(exponent, cp.Expression) else translate.number(float(exponent))
-    if (power.kind, power.detail) == ("number", 0.5) and atom.args[0].shape == atom.shape:
-        return translate.call("sqrt", translate(atom.args[0]))
+    for value, function in ((0.5, "sqrt"), (-1, "inv_pos")):  # cvxpy keeps no trace of these names
+        if power is translate.number(value) and atom.args[0].shape == atom.shape:
+            return translate.call(function, translate(atom.args[0]))
     return translate.make("**", translate(atom.args[0]), power)
 
 
@@ -316,7 +317,7 @@ def _huber(translate: Translator, atom: Any) -> Formula:
 
 
 _MOVES = "special_index reshape Promote broadcast_to Hstack Vstack Concatenate diag_vec diag_mat upper_tri"
-_ELEMENTWISE = "abs exp log sin cos tan tanh entr logistic xexp rel_entr kl_div maximum minimum"
+_ELEMENTWISE = "abs exp log log1p sin cos tan tanh entr logistic xexp rel_entr kl_div maximum minimum"
 _RULES: dict[str, Rule] = {
     "AddExpression": lambda translate, atom: translate.total(*translate.operands(atom.args, atom.shape)),
     "NegExpression": _operator("neg"),
@@ -333,7 +334,6 @@ _RULES: dict[str, Rule] = {
     **dict.fromkeys(["Trace", "trace"], _trace),
     **{name: _function(name) for name in _ELEMENTWISE.split()},
     "imag": _macro("0*a"),
-    "log1p": _macro("log(1 + a)"),
     "one_minus_pos": _macro("1 - a"),
     "sinh": _macro("(exp(a) - exp(-a))/2"),
     "asinh": _macro("log(a + sqrt(a**2 + 1))"),

@@ -263,6 +263,16 @@ def _cumsum(a: Expr) -> Expr:
     return build.node("cumsum", [a], a.shape, a.shape[-1])
 
 
+def _diff(a: Expr, *, axis: Expr | None = None) -> Expr:
+    """NumPy and cvxpy take different axes of a matrix by default, so it needs one."""
+    if axis is None and len(a.shape) != 1:
+        raise InputError("needs a vector, or a matrix and `axis=`")
+    chosen = _axis(axis) or 0
+    index = build.along(a, chosen)
+    later, earlier = (build.take(a, np.moveaxis(part, -1, chosen)) for part in (index[..., 1:], index[..., :-1]))
+    return build.subtract(later, earlier)
+
+
 def _cummax(a: Expr) -> Expr:
     """The odd entries are the running maxima of the pairs, and each even one follows from the odd one before it."""
     length = a.shape[-1]
@@ -333,6 +343,13 @@ def _unary(op: str) -> Callable[[Expr], Expr]:
 FUNCTIONS: dict[str, Callable[..., Expr]] = {
     **{op: _unary(op) for op in ("abs", "exp", "log", "sin", "cos", "tan", "tanh")},
     "sqrt": lambda a: build.power(a, constant(0.5)),
+    "square": lambda a: build.power(a, constant(2)),
+    "inv_pos": lambda a: build.power(a, constant(-1)),
+    "power": build.power,
+    "pos": lambda a: _maximum(a, constant(0)),
+    "neg": lambda a: _maximum(build.negate(a), constant(0)),
+    "log1p": lambda a: _log(build.add(constant(1), a)),
+    "diff": _diff,
     "sum": _sum,
     "mean": _mean,
     "sum_squares": _reduction("sum_squares"),

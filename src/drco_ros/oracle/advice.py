@@ -6,6 +6,9 @@ from drco_ros.model.expression import Expr, order
 from drco_ros.model.quadratics.products import eigenvalue_range
 
 _SQUARES = "write a sum of squares with `sum_squares`, or a quadratic form with `quad_form`"
+_UNCERTAIN_FORM = (
+    "write an uncertain quadratic form by its factor, as `sum_squares(F @ x)`, or as `d @ x**2` if diagonal"
+)
 
 
 def instead(piece: Expr) -> str:
@@ -17,7 +20,7 @@ def instead(piece: Expr) -> str:
     if kind == "root" and inner & {"square", "sum_squares"}:
         return "write the root of a sum of squares with `norm`"
     if kind in ("mul", "matmul", "div") and all(arg.variables for arg in piece.args):
-        return _indefinite(piece) or _product(inner)
+        return _indefinite(piece) or (_UNCERTAIN_FORM if kind == "matmul" and piece.uncertain else _product(inner))
     if kind in ("sin", "cos", "tan", "tanh"):
         return f"`{kind}` may hold only data and uncertain parameters, so linearise it about a working point"
     if kind == "power":
@@ -43,7 +46,9 @@ def _product(inner: set[str]) -> str:
     if "exp" in inner:
         return "write a*exp(a) as `xexp(a)`, and exp(a)*exp(b) as `exp(a + b)`"
     if "reciprocal" in inner:
-        return "write a**2/b as `quad_over_lin(a, b)`; multiply a constraint on a ratio by its divisor"
+        return "write each a**2/b as `quad_over_lin(a, b)`; multiply a constraint on a ratio by its divisor"
+    if "square" in inner:
+        return "write a*a*a as `a**3`, and a product of powers of one base as a single power"
     return f"{_SQUARES}; for a product that should be large, use `geo_mean` of its factors"
 
 

@@ -26,6 +26,7 @@ _WRONG_WAY = (
     "a convex function can only be minimised or kept below a limit, and a concave one maximised or kept above; "
     "if it must be this way round, replace it by its tangent at a working point"
 )
+_LEAVE_OUT = "; correct that data, or leave out the entries where it does not"
 _SIGN_CHANGES = "shrink the set, or write the coefficient with `abs` or `maximum(..., 0)`, so that it keeps its sign"
 
 
@@ -112,13 +113,17 @@ def _domain_error(requirement: Requirement, text: str, position: int, signs: Sig
 def _domain_advice(requirement: Requirement) -> str:
     arg = requirement.argument
     if not arg.variables:
-        return f"; shrink the set of {', '.join(sorted(arg.uncertain))}" if arg.uncertain else ""
+        return f"; shrink the set of {', '.join(sorted(arg.uncertain))}" if arg.uncertain else _LEAVE_OUT
     advice = f"; tighten the bounds of {_names(arg)}"
     if not arg.uncertain and degree(arg, in_variables) <= 1:
         stated = f"the constraint {quoted(f'{arg.text} >= 0')}" if arg.text else "a constraint that says so"
         advice += f", or add {stated}"
+    elif not arg.uncertain and not requirement.only_for_convexity:
+        advice += ", or put in its place a new variable with a lower bound of 0, and constrain that to be at most it"
     if requirement.only_for_convexity:
         advice += "; the same power of its `abs`, or of its `maximum` with 0, is convex everywhere"
+    else:
+        advice += "; a constraint with uncertainty or live data proves no domain"
     return advice
 
 
@@ -172,7 +177,7 @@ def _detail(node: Expr, sign: int, analysis: Analysis, signs: Signs) -> str:
         coefficient, factor = (Picker().entry(part, min(position, part.size - 1)) for part in factors)
         worst = signs.worst(coefficient, 0, sign if analysis.of(factor).convex[0] else -sign)
         if worst.value > 0:
-            return f"{signs.when(worst.scenario)}; {_WRONG_WAY if coefficient.is_constant else _SIGN_CHANGES}"
+            return f"{signs.when(worst.scenario)}; {_SIGN_CHANGES if coefficient.uncertain else _WRONG_WAY}"
         return " by any proof that was found: the sign of its coefficient is in doubt"
     curvature = analysis.of(node)
     if (curvature.convex | curvature.concave).all():

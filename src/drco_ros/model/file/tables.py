@@ -1,4 +1,4 @@
-"""Puts the numbers of CSV files into a fleet file's document, and takes them out again for `drco split`."""
+"""Puts the numbers of CSV files into a fleet file's document, and takes them out again to write one."""
 
 from __future__ import annotations
 
@@ -52,6 +52,8 @@ def without_tables(document: Node, stem: str) -> tuple[Node, dict[str, str]]:
     def move(value: Value) -> Node | None:
         table = value.node.content
         if not isinstance(table, np.ndarray) or table.size <= _INLINE:
+            return None
+        if table.ndim > 2 or table.shape[1:] == (1,):  # it would read back in another shape
             return None
         name = f"{stem}.{len(files) + 1}.csv"
         files[name] = "".join(",".join(map(repr, row)) + "\n" for row in table.reshape(len(table), -1).tolist())

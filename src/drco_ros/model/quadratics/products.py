@@ -17,7 +17,7 @@ from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.expression import Atom, Expr, SparseConstant, constant, value_of
 from drco_ros.model.graph import Varies, in_uncertain, in_variables
-from drco_ros.model.quadratics.semidefinite import FACTORING, dense_squares, sparse_squares
+from drco_ros.model.quadratics.semidefinite import FACTORING, dense_squares, faint_variances, sparse_squares
 from drco_ros.model.sparse import Sparse
 
 _LAYERS = 12  # coefficients around a piece; more are left to `polynomials`
@@ -45,6 +45,7 @@ def as_squares(node: Expr, spend: Callable[[int], None]) -> Expr | None:
         return _times(form.numbers, build.reduce("sum", _times(form.maps, build.power(piece, constant(2)))))
     if (matrix := _matrix(form)) is None:
         return None
+    matrix = _without_faint_variances(matrix) if node.variables else matrix
     root: Array | Sparse
     if isinstance(matrix, SparseConstant):
         spend(FACTORING * len(matrix.matrix.values))
@@ -139,6 +140,16 @@ def _matrix(form: _Scaled) -> Expr | None:
         return functools.reduce(build.matmul, matrices)
     except InputError:
         return None
+
+
+def _without_faint_variances(matrix: Expr) -> Expr:
+    if isinstance(matrix, SparseConstant):
+        terms = matrix.matrix
+        diagonal = terms.by_row(np.add, terms.values * (terms.rows == terms.columns), 0.0)
+    else:
+        diagonal = np.diag(value_of(matrix))
+    faint = faint_variances(diagonal)
+    return build.subtract(matrix, constant(Sparse.diagonal(faint))) if faint.any() else matrix
 
 
 def _flat(node: Expr) -> Expr:

@@ -22,6 +22,7 @@ _SINGLE = 1e-6  # of each entry: what computing in single precision does
 _PRINTED = 8  # significant digits, up to which entries may have been rounded for print
 _UNLUCKY = 0.9  # of the most that rounding for print can do, which takes every entry to be off by half a digit
 _MOST = 1e-2  # of the largest eigenvalue: no more is ever put down to rounding
+_FAINT, _FAINT_SHARE = 1e-10, 1e-8  # a variance below 0 by no more, in itself as for cvxpy and of the largest, is 0
 _SMALL_BLOCK = 100  # rows of a sparse matrix that cost little as a dense one
 
 
@@ -31,6 +32,12 @@ class SignedSquares:
 
     root: Sparse
     signs: Array
+
+
+def faint_variances(diagonal: Array) -> Array:
+    """The entries that rounding took below zero, as that of a riskless asset; 0 at the others."""
+    allowed = min(_FAINT, _FAINT_SHARE * diagonal.max(initial=0.0))
+    return np.where((diagonal < 0) & (diagonal >= -allowed), diagonal, 0.0)
 
 
 def dense_squares(matrix: Array) -> tuple[Array, float] | None:
