@@ -18,6 +18,7 @@ from drco_ros.solver.form import Form, stacked
 
 _ONE = Form.fixed(np.ones(1))
 _ZERO = Form.fixed(np.zeros(1))
+_PADDING = 1e-100  # more than a range that starts at 0 is widened by
 
 
 def _in_domain(builder: Builder, a: Form) -> Array:
@@ -40,12 +41,15 @@ def log(builder: Builder, a: Form) -> Form:
 
 
 def power(builder: Builder, a: Form, p: float) -> Form:
-    """For a >= 0, or of abs(a) if p > 1. A square has a method of its own in the builder."""
+    """For a >= 0, or for any a if p is even. A square has a method of its own in the builder."""
     if p == 4:  # rotated cones solve more accurately than power cones
         return builder.squares(builder.squares(a, a.size), a.size)
     if p > 1:  # abs(a) <= t**(1 / p)
         t = builder.column(a.size, ABOVE, *builder.magnitudes(a) ** p)
         builder.triples(Cone.POWER, t, _ONE, a, 1 / p)
+        # The constraint that keeps a >= 0 may be an absent robot's, and below 0 this cone is another function.
+        if p % 2 and len(unsure := np.flatnonzero(builder.span(a)[0] < -_PADDING)):
+            builder.require(Cone.NONNEGATIVE, a.take(unsure))
     elif p > 0:  # t <= a**p
         t = builder.column(a.size, BELOW, *_in_domain(builder, a) ** p)
         builder.triples(Cone.POWER, a, _ONE, t, p)

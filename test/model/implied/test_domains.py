@@ -13,7 +13,7 @@ from drco_ros.model.errors import InputError
 from drco_ros.oracle import check_problem
 from drco_ros.protocol.messages import Verdict
 from drco_ros.simulate import simulate
-from fleets import fleet_of, guard
+from fleets import fleet_of, guard, next_result, started
 
 X = {"x": {"size": 2, "lower": -4, "upper": 4}}
 
@@ -34,6 +34,7 @@ def fleet_with(user, *constraints):
         ("-sqrt(x[0] - x[1]) + x[0] - x[1]", ["x[0] >= 1", "x[1] <= 1"], -0.25),
         ("sum(x**3 - 3*x)", ["x >= 0"], -4),
         ("-log(2 - x[0]) - 2*x[0]", ["norm(x) <= 2"], math.log(2) - 3),
+        (guard("(x[0] + y)**3 <= 8", objective="x[1] - x[0]"), ["x >= 0"], -1),
         (guard("1/(4 - sum(x) + y) <= 10", objective="-sum(x)"), ["sum(x) <= 4"], -3.9),
     ],
 )
@@ -82,3 +83,14 @@ def test_no_point_outside_a_domain_is_proven(user, excess, verdict):
     point = np.array([2, 2 + excess])
     request = ProofRequest(search_lower=False, prove=True, slack=1e-6, budget=1000)
     assert judge.judge(point, point, request, Paper(fleet.algorithm, fleet.roster)).verdict == verdict
+
+
+@pytest.mark.parametrize("inner", ["exchange", "admm"])
+@pytest.mark.parametrize("cost", ["sum(x**3 + 3*x)", "sum(x**1.5 + x)"])
+def test_a_domain_stays_in_force_while_its_robot_is_absent(cost, inner):
+    agents = {"user": {"objective": cost}, "idle": None, "absent": {"constraints": ["x >= 0"]}}
+    simulation = started(fleet_of(agents, X, algorithm={"quorum": "majority", "timeout": 0.5, "inner": inner}))
+    simulation.crash("absent")
+    result = next_result(simulation)
+    assert (result.status, result.upper) == ("solved_partial", pytest.approx(0, abs=1e-4))
+    assert result.lower <= 0

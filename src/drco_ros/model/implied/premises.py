@@ -107,6 +107,7 @@ def _majorant(rows: Affine, reach: Array) -> Affine:
     """Rows with no errors that are nowhere less in the box, but for rounding. `reach` is each column's largest size."""
     terms = rows.weights
     doubt = np.where(rows.errors <= _TOUCHING * np.abs(terms.values), 0.0, rows.errors) * reach[terms.columns]
+    doubt *= 1 - _TOUCHING  # or a parameter whose set ends at 0 would pass it by the rounding of its range
     none = np.zeros(rows.size)
     total = Affine(terms, np.zeros(len(doubt))) + Affine.fixed(terms.by_row(np.add, doubt, 0.0), none)
     return Affine(total.weights, np.zeros(len(total.errors)))
