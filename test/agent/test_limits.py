@@ -59,6 +59,15 @@ def test_a_limit_is_named(monkeypatch, entry, settings, message):
         check_robot(fleet_with(entry, **settings), "robot")
 
 
+def test_live_data_is_measured_as_if_it_held_no_zeros(monkeypatch):
+    monkeypatch.setattr(limits, "RECORD_NUMBERS", 200)
+    entry = {"data": {"A": 0 * MATRIX}, "constraints": ["A @ x <= 1"]}
+    assert check_robot(fleet_with(entry), "robot")
+    entry["data"] = {"A": {"topic": "rows", "type": "array", "initial": 0 * MATRIX}}
+    with pytest.raises(InputError, match="past the limit of 200"):
+        check_robot(fleet_with(entry), "robot")
+
+
 def test_new_surfaces_take_turns_when_they_do_not_all_fit(monkeypatch):
     fleet = fleet_with(guard("(A + sin(9*y + A)) @ x <= 1"))
     whole, sizes = record_sizes(fleet)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -41,16 +42,31 @@ def followed_topics(fleet: Fleet, name: str) -> dict[str, str]:
 def check_robot(fleet: Fleet, name: str) -> LocalProblem | None:
     """Raise `InputError` for a bad entry. None if it can be checked in full only once its live data has come."""
     followed_topics(fleet, name)
-    if any(entry.initial is None for entry in fleet.robot(name).live):
+    live = fleet.robot(name).live
+    local = None
+    if any(entry.initial is None for entry in live):
         fleet.problem(name)
-        try:
+        with suppress(InputError):  # the placeholders may be to blame
             local = compile_problem(fleet, name)
-        except InputError:
-            return None  # the placeholders may be to blame
     else:
         local = compile_problem(fleet, name)
-    check_sizes(fleet, name, local)  # which also makes the first surfaces, ahead of the first run
+    if local:
+        check_sizes(fleet, name, local)  # which also makes the first surfaces, ahead of the first run
+    if live and (fullest := _fullest(fleet, name, local)):
+        check_sizes(fleet, name, fullest)
     return local
+
+
+def _fullest(fleet: Fleet, name: str, earlier: LocalProblem | None) -> LocalProblem | None:
+    """The problem with ones for the zeros of its live data, which take no room. None if it has none, or is refused."""
+    values = {entry: entry.placeholder() for entry in fleet.robot(name).live}
+    if all(each.all() for each in values.values()):
+        return None
+    try:
+        filled = {entry: np.where(each == 0, 1.0, each) for entry, each in values.items()}
+        return compile_problem(fleet, name, filled, earlier)
+    except InputError:
+        return None
 
 
 class Inputs:
