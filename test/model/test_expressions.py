@@ -147,3 +147,27 @@ def test_differences(text, name, axis):
 def test_the_differences_of_a_matrix_need_an_axis():
     with pytest.raises(InputError, match="a matrix and `axis=`"):
         ours("diff(M)")
+
+
+@pytest.mark.parametrize(
+    ("text", "advice"),
+    [
+        ("t ```", "code fence"),
+        ("maximize sum(x)", "negate what should be maximised"),
+        ("maximum(t, -.inf)", "`inf` with no point"),
+        ("x' * x", "as `.T`"),
+        ("t\N{SUPERSCRIPT TWO}", "powers with **"),
+        ("1e3*t + 2t", "a product with *"),
+        ("dot(x, u)", "`a @ b`"),
+        ("norm(x, 'inf')", "`norm(a, inf)`"),
+        ("sum(x[i] for i in u)", "whole arrays"),
+    ],
+)
+def test_another_languages_spelling_gets_ours(text, advice):
+    with pytest.raises(InputError) as error:
+        ours(text)
+    assert advice in str(error.value)
+
+
+def test_typeset_signs_are_read():
+    assert np.array_equal(ours("1 \N{EN DASH} 2\N{MULTIPLICATION SIGN}t"), 1 - 2 * POINTS["t"])

@@ -27,6 +27,20 @@ _OPERATORS: dict[str, Callable[..., Expr]] = {
     "@": build.matmul,
     "list": lambda *items: build.stack(items),
 }
+# Functions of NumPy, cvxpy and MATLAB that have another spelling here.
+_ELSEWHERE = {
+    **dict.fromkeys(["dot", "matmul", "inner", "vdot"], "`a @ b`"),
+    **dict.fromkeys(["hstack", "vec"], "`concatenate(a, ...)`"),
+    **dict.fromkeys(["norm1", "norm2", "norm_inf", "pnorm"], "`norm(a, p)`"),
+    **dict.fromkeys(["Minimize", "Maximize", "minimize", "maximize"], "the cost alone, negated to maximise it"),
+    "multiply": "`a*b`",
+    "transpose": "`a.T`",
+    "vstack": "`[a, b]`",
+    "outer": "`a[:, None]*b`",
+    "diag": "`d*v` for diag(d) @ v, and `M[arange(n), arange(n)]` for a diagonal",
+    "trace": "`sum(A*B)` for trace(A.T @ B)",
+    "ln": "`log(a)`",
+}
 _NO_VALUE = constant(0)  # stands for a part of an index that is not an array
 
 
@@ -137,7 +151,8 @@ class Compiler:
 
     def _call(self, name: str, args: list[Expr], keywords: Sequence[str]) -> Expr:
         if name not in FUNCTIONS:
-            hint = "; index with square brackets" if name in self._names else suggestion(name, FUNCTIONS)
+            hint = f"; write {_ELSEWHERE[name]}" if name in _ELSEWHERE else suggestion(name, FUNCTIONS)
+            hint = "; index with square brackets" if name in self._names else hint
             raise InputError(f"calls `{name}`, which is not a known function{hint}")
         positional = args[: len(args) - len(keywords)]
         named = dict(zip(keywords, args[len(positional) :], strict=True))

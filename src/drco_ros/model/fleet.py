@@ -194,7 +194,8 @@ def _objective(source: Source, compiler: Compiler) -> Term:
     with located(source.place):
         expr = compiler.expression(source.as_expression)
         if expr.size != 1:
-            raise InputError(f"{quoted(source.text)} has shape {expr.shape}, not one number; use `sum`")
+            hint = ", or @ where * was meant as a matrix product" * (len(expr.shape) == 2 and "*" in source.text)
+            raise InputError(f"{quoted(source.text)} has shape {expr.shape}, not one number; use `sum`{hint}")
     return Term("objective", expr, source.place, source.text)
 
 

@@ -126,7 +126,7 @@ def _not_yaml(problem: str, lines: Sequence[str], place: Place) -> InputError:
     """The parser often notices a fence or a tab only on a later line, and never calls it by its name."""
     for number, source in enumerate(lines, 1):
         if _FENCE.match(source):
-            cause = f"{quoted(source)} is a Markdown code fence; keep only the lines between the fences"
+            cause = "this line is a Markdown code fence; keep only the lines between the fences"
             return InputError(cause, Place(place.file, number))
     source = "".join(lines[place.line - 1 : place.line])
     shown = f" in {quoted(source)}" if source.strip() else ""
@@ -340,5 +340,6 @@ class Value:
             number = math.nan
         if math.isnan(number) or (finite and math.isinf(number)):
             hint = "; write decimals with a point and no separators" if "," in node.content else ""
+            hint = "; name a file as `{csv: FILE}`" if node.content.lower().endswith(".csv") else hint
             raise Value(node, self.file, self.trail).error(f"{quoted(node.content)} is not a finite number{hint}")
         return number

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
 
@@ -19,8 +20,23 @@ _OPERATORS = {ast.Mult: "*", ast.Div: "/", ast.Pow: "**", ast.MatMult: "@"}
 _RELATIONS = {ast.LtE: "<=", ast.GtE: ">=", ast.Eq: "=="}
 _TRUTHS = {"true": "0 <= 1", "false": "1 <= 0"}  # what a program writes for a constraint on numbers alone
 _TYPOGRAPHY = str.maketrans(
-    {"\N{MINUS SIGN}": "-", "\N{LESS-THAN OR EQUAL TO}": "<=", "\N{GREATER-THAN OR EQUAL TO}": ">="}
+    {
+        **dict.fromkeys("\N{MINUS SIGN}\N{EN DASH}", "-"),
+        **dict.fromkeys("\N{MULTIPLICATION SIGN}\N{MIDDLE DOT}", "*"),
+        "\N{LESS-THAN OR EQUAL TO}": "<=",
+        "\N{GREATER-THAN OR EQUAL TO}": ">=",
+    }
 )
+# What to say of a text that does not parse, by the first pattern that it holds.
+_SLIPS = {
+    r"```|~~~": "it runs into a Markdown code fence; keep only the lines between the fences",
+    r"^[^=]*(?<![<>])=[^=]*$": "write an equality with ==",
+    r"(?i)^m(ax|in)imi[sz]e\b": "write the cost alone; it is minimised, so negate what should be maximised",
+    r"(?i)(?<!\w)\.inf\b": "write `inf` with no point",
+    r"[\w)\]]'": "write a transpose as `.T`",
+    "[\N{SUPERSCRIPT TWO}\N{SUPERSCRIPT THREE}]": "write powers with **",
+    r"(?<![\w.])[\d.]+ ?(?![eE][-+]?\d)[A-Za-z]": "write a product with *",
+}
 
 
 def read_expression(text: str) -> Formula:
@@ -38,7 +54,8 @@ def read_constraint(text: str) -> Formula:
         case ast.Compare(_, [ast.Lt() | ast.Gt()], _):
             raise InputError(f"{quoted(text)} is a strict inequality; use <= or >=")
         case ast.Compare(_, [_, _, *_], _):
-            raise InputError(f"{quoted(text)} has several comparisons; write each as a constraint of its own")
+            hint = ", and indent all of them alike, with spaces and no tabs" * (" - " in text)
+            raise InputError(f"{quoted(text)} has several comparisons; write each as a constraint of its own{hint}")
     raise InputError(f"{quoted(text)} needs exactly one <=, >= or ==")
 
 
@@ -75,8 +92,8 @@ class _Reader:
                 warnings.simplefilter("ignore")
                 self.tree = ast.parse(text, mode="eval").body
         except (SyntaxError, ValueError) as error:
-            assignment = "=" in text and not any(relation in text for relation in ("<=", ">=", "=="))
-            reason = "write an equality with ==" if assignment else getattr(error, "msg", str(error))
+            slips = (advice for pattern, advice in _SLIPS.items() if re.search(pattern, text))
+            reason = next(slips, getattr(error, "msg", str(error)))
             raise InputError(f"{quoted(text)} is not a valid expression: {reason}") from None
         except (RecursionError, MemoryError):
             raise InputError(f"{quoted(text)} is nested too deeply; use `sum` or `@` for long sums") from None
@@ -127,6 +144,10 @@ class _Reader:
                 return self._make(tree, "call", operands, (name, *(keyword.arg or "**" for keyword in keywords)))
             case ast.Call(ast.Attribute(_, name)) if name in FUNCTIONS:
                 raise self._error(tree, f"is not allowed in an expression; write `{name}(...)` with no prefix")
+            case ast.Constant("inf" | "fro"):
+                raise self._error(tree, "is not allowed; write `norm(a, inf)`, and `norm(a)` for Frobenius's norm")
+            case ast.GeneratorExp() | ast.ListComp():
+                raise self._error(tree, "is not allowed in an expression; work on whole arrays, as in `sum(a*b)`")
             case ast.Compare():
                 raise self._error(tree, "is a comparison, where a value is needed")
         raise self._error(tree, "is not allowed in an expression")

@@ -152,6 +152,8 @@ def _variables(section: Value, names: _Names) -> tuple[Variable, ...]:
 
 
 def _bound(variable: Value, given: Value | None, side: str, shape: Shape) -> Array:
+    if given and isinstance(name := given.node.content, str) and name.isidentifier() and name[:3].lower() != "inf":
+        raise given.error(f"must hold numbers; to bound it by {quoted(name)}, write a constraint instead")
     bound = given.array(finite=False) if given else np.array(-np.inf if side == "lower" else np.inf)
     if bound.shape not in ((), shape):
         expected = f"its `size` is {' x '.join(map(str, shape))}" if shape else "it has no `size`"
