@@ -71,6 +71,7 @@ def test_accepted(constraint, x, y):
         ("log(sum(exp(x))) <= y", PAIR, UNIT, "with `log_sum_exp`"),
         ("x*log(x) <= y", FROM_0, UNIT, "as `-entr(a)`"),
         ("x**2/(x + 1) <= y", FROM_0, UNIT, "as `quad_over_lin(a, b)`"),
+        ("x[0]**2 + y <= x[1]**2", PAIR, UNIT, "as `norm(a) <= b`"),
         ("x*x*x <= y", FROM_0, UNIT, "as `a**3`"),
         ("x @ ([[1, 0], [0, 1]] + y) @ x <= 1", PAIR, UNIT, "by its factor, as `sum_squares(F @ x)`"),
         ("2*(sqrt(x)/2) <= y", FROM_0, UNIT, "a concave one maximised or kept above"),

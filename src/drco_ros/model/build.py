@@ -55,8 +55,9 @@ def take(a: Expr, index: Indices) -> Expr:
 
 
 def common_shape(*shapes: Shape) -> Shape:
+    distinct = set(shapes) - {()}
     try:
-        shape = np.broadcast_shapes(*shapes)
+        shape = np.broadcast_shapes(*distinct) if len(distinct) > 1 else max(distinct, default=())
     except ValueError:
         raise InputError(f"combines shapes that do not match: {' and '.join(map(str, shapes))}") from None
     check_size(shape)

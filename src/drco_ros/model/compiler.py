@@ -92,17 +92,25 @@ class Compiler:
 
     def _graph(self, root: Formula) -> Expr:
         for formula in order(root, known=self._built):
-            with _quoting(formula):
-                built = self._build(formula, [self._built[arg] for arg in formula.args])
-                if built.depth > limits.GRAPH_DEPTH:
-                    raise InputError(f"is nested deeper than the limit of {limits.GRAPH_DEPTH:,} operations")
-                if formula.kind not in ("name", "slice", "newaxis"):
-                    self._allowance.spend(_work(built))
-                if built.is_constant and np.isnan(stored(built)).any():
-                    raise InputError("is not defined")
+            try:
+                built = self._checked(formula)
+            except InputError as error:
+                raise _quoted(formula, error) from None
             # A definition keeps its own text, which says more in an error than its name does.
             self._built[formula] = built if built.args and formula.kind == "name" else built.written(formula.text)
         return self._built[root]
+
+    def _checked(self, formula: Formula) -> Expr:
+        built = self._build(formula, [self._built[arg] for arg in formula.args])
+        if built.depth > limits.GRAPH_DEPTH:
+            raise InputError(f"is nested deeper than the limit of {limits.GRAPH_DEPTH:,} operations")
+        if formula.kind not in ("name", "slice", "newaxis"):
+            self._allowance.spend(_work(built))
+        if built.is_constant and not np.isfinite(stored(built)).all():
+            if np.isnan(stored(built)).any():
+                raise InputError("is not defined")
+            self._infinities.present = True
+        return built
 
     def _build(self, formula: Formula, args: list[Expr]) -> Expr:
         match formula.kind:
@@ -177,7 +185,11 @@ def _quoting(formula: Formula) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{quoted(formula.text)} {error.cause}") from None
+        raise _quoted(formula, error) from None
+
+
+def _quoted(formula: Formula, error: InputError) -> InputError:
+    return InputError(f"{quoted(formula.text)} {error.cause}")
 
 
 def _work(node: Expr) -> int:

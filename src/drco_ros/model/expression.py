@@ -23,6 +23,8 @@ Convexity = Literal["affine", "convex", "concave", "neither", "depends"]  # the 
 Monotone = Literal["increasing", "decreasing", "magnitude", "none"]  # `magnitude` rises with the operand's size
 Need = Literal["any", "nonnegative", "positive", "nonzero"]
 
+_NO_NAMES = frozenset[str]()
+
 
 class Expr:
     """One node. Nodes are never changed once built, and are compared by identity."""
@@ -36,13 +38,19 @@ class Expr:
         self.size = math.prod(shape)
         self.param = param
         self.text = text  # as the user wrote it, for error messages
-        self.variables: frozenset[str] = frozenset([param] if op == "variable" else ())
-        self.uncertain: frozenset[str] = frozenset([param] if op == "uncertain" else ())
-        self.depth: int = 0
+        variables = frozenset([param]) if op == "variable" else _NO_NAMES
+        uncertain = frozenset([param]) if op == "uncertain" else _NO_NAMES
+        depth = 0
         for arg in args:
-            self.depth = max(self.depth, arg.depth + 1)
-            self.variables |= arg.variables
-            self.uncertain |= arg.uncertain
+            if arg.depth >= depth:
+                depth = arg.depth + 1
+            if arg.variables:
+                variables = variables | arg.variables if variables else arg.variables
+            if arg.uncertain:
+                uncertain = uncertain | arg.uncertain if uncertain else arg.uncertain
+        self.variables: frozenset[str] = variables
+        self.uncertain: frozenset[str] = uncertain
+        self.depth: int = depth
 
     @property
     def is_constant(self) -> bool:
@@ -110,9 +118,11 @@ def order(*roots: _Node, known: Container[_Node] = ()) -> list[_Node]:
     done: dict[_Node, None] = {}
     stack = [root for root in roots if root not in known]
     while stack:
-        if waiting := [arg for arg in stack[-1].args if arg not in done and arg not in known]:
-            stack += waiting
-        else:
+        node = stack[-1]
+        for arg in node.args:
+            if arg not in done and arg not in known:
+                stack.append(arg)
+        if stack[-1] is node:
             done[stack.pop()] = None
     return list(done)
 

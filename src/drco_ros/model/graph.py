@@ -97,11 +97,14 @@ def degree(root: Expr, varies: Varies) -> float:
     """A bound on the degree of the expression as a polynomial; infinite if it is not written as one."""
     degrees: dict[Expr, float] = {}
     for node in order(root):
-        args = [degrees[arg] for arg in node.args]
-        if not varies(node) or not args:
-            degrees[node] = float(bool(varies(node)))
+        if not varies(node):
+            degrees[node] = 0.0
+        elif not node.args:
+            degrees[node] = 1.0
+        elif node.op == "atom":
+            degrees[node] = math.inf
         else:
-            degrees[node] = math.inf if node.op == "atom" else OPS[node.op].degree(node, args)
+            degrees[node] = OPS[node.op].degree(node, [degrees[arg] for arg in node.args])
     return degrees[root]
 
 

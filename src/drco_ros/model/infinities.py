@@ -23,6 +23,7 @@ class Infinities:
     """For the graphs of one robot."""
 
     def __init__(self) -> None:
+        self.present = False  # whoever builds the graphs sets it on meeting an infinite constant
         self._picker = Picker()
         self._cleaned: dict[Expr, Expr] = {}
         # For each node that reads an infinite constant: 0 at a finite entry, an infinity, or NaN if it is unknown.
@@ -59,6 +60,8 @@ class Infinities:
 
     def _clean(self, root: Expr) -> Expr:
         """The graph without the entries that can never be the largest of a maximum."""
+        if not self.present:
+            return root
         for node in order(root, known=self._cleaned):
             new = with_operands(node, [self._cleaned[arg] for arg in node.args])
             if new.is_constant and not np.isfinite(stored(new)).all():

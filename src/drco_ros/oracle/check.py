@@ -12,6 +12,7 @@ from drco_ros.model.expression import Expr, constant
 from drco_ros.model.graph import Picker, degree, in_variables, make, order
 from drco_ros.model.implied.premises import Facts
 from drco_ros.model.problem import Problem, Term
+from drco_ros.model.quadratics.jacobians import is_square
 from drco_ros.oracle.advice import instead
 from drco_ros.oracle.curvature import Analysis
 from drco_ros.oracle.domains import Requirement, requirements
@@ -26,6 +27,7 @@ _WRONG_WAY = (
     "a convex function can only be minimised or kept below a limit, and a concave one maximised or kept above; "
     "if it must be this way round, replace it by its tangent at a working point"
 )
+_CONE = "; write sum_squares(a) <= b**2, for b >= 0, as `norm(a) <= b`"
 _LEAVE_OUT = "; correct that data, or leave out the entries where it does not"
 _SIGN_CHANGES = "shrink the set, or write the coefficient with `abs` or `maximum(..., 0)`, so that it keeps its sign"
 
@@ -53,7 +55,7 @@ def _check_domains(term: Term, problem: Problem, signs: Signs) -> None:
     for node in reversed(nodes):
         for arg in node.args:
             texts.setdefault(arg, arg.text or texts[node])
-    for each in requirements(term, signs):
+    for each in requirements(nodes, signs):  # inner functions first
         if (failed := each.entries & ~_meets(each, problem, signs)).any():
             raise InputError(_domain_error(each, texts[each.function], int(failed.argmax()), signs))
     for node in nodes:
@@ -181,5 +183,5 @@ def _detail(node: Expr, sign: int, analysis: Analysis, signs: Signs) -> str:
         return " by any proof that was found: the sign of its coefficient is in doubt"
     curvature = analysis.of(node)
     if (curvature.convex | curvature.concave).all():
-        return f"; {_WRONG_WAY}"
+        return f"; {_WRONG_WAY}" + _CONE * (sign < 0 and is_square(node))
     return f" by cvxpy's rules; {instead(node)}"

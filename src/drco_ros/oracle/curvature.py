@@ -15,6 +15,8 @@ from drco_ros.model.ops import OPS, check_table
 # (node, sign, wanted) -> the entries at which sign * node >= 0 is proven. Only the wanted ones are worth effort.
 Signed = Callable[[Expr, int, Mask], Mask]
 
+_ADDITIVE = ("take", "concat", "add", "neg", "sum", "linear", "cumsum")
+
 
 @dataclass(frozen=True, eq=False)
 class Curvature:
@@ -42,6 +44,7 @@ class Analysis:
     def __init__(self, varies: Varies, signed: Signed) -> None:
         self._varies, self._signed = varies, signed
         self._known: dict[Expr, Curvature] = {}
+        self._affine: dict[int, Curvature] = {}  # by size
 
     def of(self, root: Expr) -> Curvature:
         for node in order(root, known=self._known):
@@ -62,14 +65,25 @@ class Analysis:
         return None if product is None else (product, node)
 
     def _rule(self, node: Expr) -> Curvature:
-        if not self._varies(node) or not node.args:
-            return _uniform(node.size, True, True)
+        if self._is_plainly_affine(node):
+            if node.size not in self._affine:
+                self._affine[node.size] = _uniform(node.size, True, True)
+            return self._affine[node.size]
         record = node.param if node.op == "atom" else OPS[node.op]
         if record.convexity in ("convex", "concave"):
             return self._compose(node, record.convexity == "convex", record.monotone)
         if record.convexity == "neither":
             return _uniform(node.size, False, False)
         return _RULES[node.op](self, node, *(self._known[arg] for arg in node.args))
+
+    def _is_plainly_affine(self, node: Expr) -> bool:
+        """Most nodes are, and share one answer for each size."""
+        if not self._varies(node) or not node.args:
+            return True
+        if not all(self._known[arg] is self._affine.get(arg.size) for arg in node.args):
+            return False
+        scaled = node.op in ("mul", "matmul") and not all(map(self._varies, node.args))
+        return scaled or node.op in _ADDITIVE
 
     def _quotient(self, node: Expr, *_: Curvature) -> Curvature:
         dividend, divisor = node.args

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from drco_ros.model.arrays import LEAST_POSITIVE, Mask
 from drco_ros.model.expression import Expr, Need, order
 from drco_ros.model.ops import OPS
-from drco_ros.model.problem import Problem, Term
+from drco_ros.model.problem import Problem
 from drco_ros.oracle.function import Values
 from drco_ros.oracle.intervals import NEGLIGIBLE
 from drco_ros.oracle.signs import Signs
@@ -32,17 +32,16 @@ class Requirement:
         return node.op == "pow" and self.need == "nonnegative" and not (node.param % 1).any()
 
 
-def requirements(term: Term, signs: Signs) -> Iterator[Requirement]:
-    """Those of inner functions first."""
-    for node in order(term.expr):
+def requirements(nodes: Iterable[Expr], signs: Signs) -> Iterator[Requirement]:
+    for node in nodes:
         needs: list[tuple[Expr, Need, Mask | bool]]
         if node.op == "atom":
             needs = [(arg, need, True) for arg, need in zip(node.args, node.param.domain, strict=True) if need != "any"]
         else:
             needs = list(OPS[node.op].domain(node, lambda a: signs.ranges.of(a)[0] < -NEGLIGIBLE)) if node.args else []
         for arg, need, marked in needs:
-            entries = np.broadcast_to(marked, arg.size) if arg.size > 1 else np.atleast_1d(np.any(marked))
-            if entries.any():
+            if np.any(marked):
+                entries = np.broadcast_to(marked, arg.size) if arg.size > 1 else np.ones(1, bool)
                 yield Requirement(node, arg, need, entries)
 
 
@@ -60,7 +59,7 @@ class Domains:
             self._watched = [
                 (term, each)
                 for term in (problem.objective, *problem.constraints)
-                for each in requirements(term, signs)
+                for each in requirements((node for node in order(term.expr) if node.variables), signs)
                 if each.argument.variables and not each.only_for_convexity and not _sure(each, signs).all()
             ]
 

@@ -16,6 +16,7 @@ from drco_ros.model.graph import Picker, make, rewrite, substitute
 from drco_ros.model.implied.affine import Affine, Flattener
 from drco_ros.model.implied.premises import Facts
 from drco_ros.model.problem import Problem
+from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.model.sets.box import Box
 from drco_ros.oracle.function import Values
 from drco_ros.oracle.intervals import NEGLIGIBLE, Ranges, between, midpoint_radius
@@ -32,14 +33,21 @@ class Signs:
     """For one problem. Its variables count as boxes, beside its sets; or they are held at a `point`."""
 
     def __init__(self, problem: Problem, point: Values | None = None) -> None:
-        variables = problem.shared + problem.private
-        boxes = {v.name: Box(point[v.name], point[v.name]) if point else Box(v.lower, v.upper) for v in variables}
-        self._sets = {**boxes, **problem.sets}
-        self._freed = {v.name: Expr("uncertain", (), v.shape, v.name) for v in variables}
+        self._problem, self._point = problem, point
+        self._variables = problem.shared + problem.private
         self._picker = Picker()
         self._premises = problem.premises
         self.facts: list[Facts] = []  # what the signs so far took from the constraints
-        self.ranges = Ranges({name: between(each.lower, each.upper) for name, each in self._sets.items()})
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        return Ranges({name: between(each.lower, each.upper) for name, each in self._sets.items()})
+
+    @cached_property
+    def _sets(self) -> dict[str, UncertaintySet]:
+        at = self._point
+        boxes = {v.name: Box(at[v.name], at[v.name]) if at else Box(v.lower, v.upper) for v in self._variables}
+        return {**boxes, **self._problem.sets}
 
     @cached_property
     def _samples(self) -> Values:
@@ -85,7 +93,8 @@ class Signs:
 
     def _oracle(self, node: Expr, position: int, sign: int) -> Oracle:
         """It maximises how far an entry is on the wrong side, with the variables as free as the parameters."""
-        entry = substitute(self._picker.entry(node, position), self._freed)
+        freed = {v.name: Expr("uncertain", (), v.shape, v.name) for v in self._variables}
+        entry = substitute(self._picker.entry(node, position), freed)
         return Oracle(make("neg", entry) if sign > 0 else entry, self._sets)
 
     def _prove(self, oracle: Oracle, least: float) -> bool:

@@ -42,7 +42,12 @@ def with_tables(document: Node, file: str) -> Node:
                 raise value.error(f"takes the fleet's CSV files past the limit of {limit}")
         return Node(tables[source], value.node.line)
 
-    return _replaced(Value(document, file), load)
+    return _replaced(Value(document, file), load) if _has_key(document, "csv") else document
+
+
+def _has_key(node: Node, key: str) -> bool:
+    entries = node.content
+    return isinstance(entries, dict) and (key in entries or any(_has_key(each, key) for each in entries.values()))
 
 
 def without_tables(document: Node, stem: str) -> tuple[Node, dict[str, str]]:
