@@ -79,9 +79,6 @@ class Lowering:
         forms = [self._forms[arg] for arg in node.args]
         if node.op != "atom":
             return _RULES[node.op](self, node, *forms)
-        if node.param.name == "quad_form":  # a @ Q @ a = sum_squares(root @ a), or minus that
-            squares = self.builder.squares(self._mapped(node.param.options[0], forms[0]))
-            return squares if node.param.convexity == "convex" else -squares
         return atoms.ATOMS[node.param.name](self.builder, *forms, *node.param.options)
 
     def _quotient(self, node: Expr, a: Form, b: Form) -> Form:
