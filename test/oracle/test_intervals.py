@@ -1,14 +1,18 @@
 """Enclosures against python-flint's arbitrary-precision balls."""
 
 import math
+from fractions import Fraction
 
 import flint
 import numpy as np
 import pytest
 from oracle_support import box, problem, random_text
 
+from drco_ros.model.expression import Expr, constant
+from drco_ros.model.file.parser import parse
 from drco_ros.model.graph import order, substitute
 from drco_ros.oracle.function import Function, Section, coordinates
+from drco_ros.oracle.intervals import Ranges, between
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 
@@ -139,6 +143,20 @@ def test_a_large_matrix_product_is_enclosed_tightly():
     (ends,) = Section(function, {"x": np.array([0.3])}).enclose(points, points)
     assert all(holds(ends[:, k], exact(function, 0.3, w)) for k, w in enumerate(points.T))
     assert (ends[1] - ends[0] < 1e-9).all()
+
+
+@pytest.mark.parametrize("text", ["A @ X", "(X.T @ A.T).T"])
+def test_a_large_constant_matrix_times_a_box_has_its_exact_ends(text):
+    generator = np.random.default_rng(0)
+    matrix, lower = generator.normal(size=(40, 30)), generator.normal(size=(30, 2))
+    upper = lower + 10 ** generator.uniform(-9, 9, lower.shape)
+    product = parse(text, {"A": constant(matrix), "X": Expr("variable", (), lower.shape, "X")})
+    ends = Ranges({"X": between(lower.ravel(), upper.ravel())}).of(product)
+    rational = np.vectorize(Fraction, otypes=[object])
+    terms = [rational(matrix)[:, :, None] * rational(end) for end in (lower, upper)]
+    least, most = (extreme(*terms).sum(1).ravel() for extreme in (np.minimum, np.maximum))
+    assert (rational(ends[0]) <= least).all() and (most <= rational(ends[1])).all()
+    assert ends == pytest.approx(np.array([least, most], float), rel=1e-12)
 
 
 @pytest.mark.parametrize("text", ["1/y", "y**-1", "y**-2", "tan(2*y)", "-log(y)", "exp(1000*y) - exp(999*y)", "y/y"])

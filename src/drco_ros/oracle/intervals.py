@@ -169,6 +169,11 @@ def _matmul(node: Expr, a: Interval, b: Interval) -> Interval:
     rows, inner, columns = node.param
     left, right = a.reshape(2, rows, inner, *a.shape[2:]), b.reshape(2, inner, columns, *b.shape[2:])
     if max(a.size * columns, b.size * rows) > 1024:
+        if a.shape[2:] == b.shape[2:] == (1, 1) and node.args[0].is_constant:
+            return _numbers_times(left[0, ..., 0, 0], right[..., 0, 0]).reshape(2, node.size, 1, 1)
+        if a.shape[2:] == b.shape[2:] == (1, 1) and node.args[1].is_constant:
+            transposed = _numbers_times(right[0, ..., 0, 0].T, left[..., 0, 0].swapaxes(1, 2))
+            return transposed.swapaxes(1, 2).reshape(2, node.size, 1, 1)
         if a.shape[2:] == (1, 1):
             return _matrix_times(left[..., 0, 0], right).reshape(2, node.size, *b.shape[2:])
         if b.shape[2:] == (1, 1):
@@ -176,6 +181,13 @@ def _matmul(node: Expr, a: Interval, b: Interval) -> Interval:
             return transposed.swapaxes(1, 2).reshape(2, node.size, *a.shape[2:])
     sums = _total(_multiply(left[:, :, :, None], right[:, None]))
     return sums.reshape(2, node.size, *sums.shape[3:])
+
+
+def _numbers_times(matrix: Array, box: Array) -> Array:
+    """A @ x >= maximum(A, 0) @ lower + minimum(A, 0) @ upper.  From a midpoint, a range would not start at 0."""
+    rising, falling = np.maximum(matrix, 0), np.minimum(matrix, 0)
+    sizes = rising @ np.abs(box) - falling @ np.abs(box[::-1])
+    return _padded(rising @ box + falling @ box[::-1], sizes * ((matrix.shape[1] + 4) * EPSILON))
 
 
 def _matrix_times(matrix: Array, batch: Array) -> Array:
