@@ -92,6 +92,8 @@ def _almost_positive(node: Expr, wanted: Mask, problem: Problem, signs: Signs) -
         # What is concave, never negative and 0 in the middle of the bounds is 0 on all of them.
         middle = Signs(problem, {v.name: v.lower / 2 + v.upper / 2 for v in problem.shared + problem.private})
         flat = touching & ~middle.within_bounds(node, 1, touching, strict=True)
+        if flat.any():
+            flat &= ~Signs(problem, signs.middle(node)).within_bounds(node, 1, flat, strict=True)
         # Constraints that contradict each other may have pinned it there. They imply anything.
         met &= ~flat | signs.signed(make("add", node, constant(-ROUNDING)), 1, flat)
     return met

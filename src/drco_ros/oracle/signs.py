@@ -5,6 +5,7 @@ A sign that does not hold on all of the bounds may still hold wherever the fleet
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.expression import Expr
 from drco_ros.model.graph import Picker, make, rewrite, substitute
 from drco_ros.model.implied.affine import Affine, Flattener
-from drco_ros.model.implied.premises import Facts
+from drco_ros.model.implied.premises import Facts, Premises
 from drco_ros.model.problem import Problem
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.model.sets.box import Box
@@ -27,6 +28,7 @@ from drco_ros.oracle.worst_case import Oracle, Peak
 _TOUCHING = 1e-12  # sin(pi * y) at y = 1 rounds to either side of zero
 ROUNDING = 1e-6  # the most that is ever put down to rounding
 _BUDGET = 50_000
+_FEW = 50  # entries for which a linear program each is the first choice
 
 
 class Signs:
@@ -58,12 +60,39 @@ class Signs:
     def signed(self, node: Expr, sign: int, wanted: Mask) -> Mask:
         """The entries at which sign * node >= 0 is proven for every feasible point."""
         proven = self.within_bounds(node, sign, wanted)
-        if self._premises and node.variables and len(left := np.flatnonzero(wanted & ~proven)):
-            rows = self._flattener.of(node).take(left)
-            facts = self._premises.prove(-rows if sign > 0 else rows)
-            proven[left[: facts.rows.size]] = True
-            self.facts.append(facts)
+        if self._premises and node.variables:
+            ways = (self._by_rows, self._by_narrowed_bounds)
+            for way in ways[::-1] if (wanted & ~proven).sum() > _FEW else ways:
+                if (left := wanted & ~proven).any():
+                    proven = proven | way(self._premises, node, sign, left)
         return proven
+
+    def _by_rows(self, premises: Premises, node: Expr, sign: int, wanted: Mask) -> Mask:
+        """Its parts that are not affine count with their ranges on the bounds."""
+        positions = np.flatnonzero(wanted)
+        rows = self._flattener.of(node).take(positions)
+        facts = premises.prove(-rows if sign > 0 else rows)
+        self.facts.append(facts)
+        return np.isin(np.arange(node.size), positions[: facts.rows.size])
+
+    def _by_narrowed_bounds(self, premises: Premises, node: Expr, sign: int, wanted: Mask) -> Mask:
+        """For `min(x)` or `y @ x`, where the bounds are generous and a constraint says `x >= 0`."""
+        variables, facts = zip(
+            *(premises.narrowed(v) for v in self._variables if v.name in node.variables), strict=True
+        )
+        if not any(each.rows.size for each in facts):
+            return np.zeros(node.size, bool)
+        narrow = Signs(replace(self._problem, shared=variables, private=()))
+        proven = wanted & narrow.within_bounds(node, sign, wanted)
+        if proven.any():
+            self.facts += facts
+        return proven
+
+    def middle(self, node: Expr) -> Values:
+        """Of the bounds of the node's variables, as single constraints narrow them."""
+        own = [v for v in self._variables if v.name in node.variables]
+        narrow = {v: self._premises.narrowed(v)[0] for v in own} if self._premises else {}
+        return {v.name: narrow.get(v, v).lower / 2 + narrow.get(v, v).upper / 2 for v in self._variables}
 
     @cached_property
     def _flattener(self) -> Flattener:

@@ -35,6 +35,11 @@ def fleet_with(user, *constraints):
         ("sum(x**3 - 3*x)", ["x >= 0"], -4),
         ("-log(2 - x[0]) - 2*x[0]", ["norm(x) <= 2"], math.log(2) - 3),
         (guard("(x[0] + y)**3 <= 8", objective="x[1] - x[0]"), ["x >= 0"], -1),
+        ("sum(x) - 2*log(min(x))", ["x >= 0"], 2),
+        ("sum(x) - 4*log(sum(sqrt(x)))", ["x >= 0"], 2 - 4 * math.log(2)),
+        ("max(x)**2 - sum(x)", ["x >= 0"], -1),
+        ("-sqrt(3 - sum_squares(x)) - x[0]", ["abs(x) <= 1"], -1 - math.sqrt(2)),
+        (guard("1/((1 + y)*x[0]) <= 2", objective="x[0]"), ["x >= 0"], 0.5),
         (guard("1/(4 - sum(x) + y) <= 10", objective="-sum(x)"), ["sum(x) <= 4"], -3.9),
     ],
 )
@@ -52,6 +57,9 @@ def test_a_domain_follows_from_other_robots_constraints(user, constraints, optim
         ("-log(4 - sum(x))", guard("sum(x) + y <= 3")),
         ("-log(4 - sum(x))", {"data": {"cap": {"topic": "cap", "type": "number"}}, "constraints": ["sum(x) <= cap"]}),
         ("sum(x**3)", "x[0] >= 0"),
+        ("-log(min(x))", "x[0] >= 0"),
+        ("-log(min(x))", "x >= -1e-9"),
+        ("-sqrt(1 - sum_squares(x))", "abs(x) <= 1"),
         ("-sqrt(x[0] - x[1]**2)", "x[0] >= 0"),
         (guard("-log(4 - sum(x) - y) <= 1"), "sum(x) <= 3.5"),
         (guard("-log(4 - y*sum(x)) <= 1", upper=2), "sum(x) <= 4"),
@@ -94,3 +102,13 @@ def test_a_domain_stays_in_force_while_its_robot_is_absent(cost, inner):
     result = next_result(simulation)
     assert (result.status, result.upper) == ("solved_partial", pytest.approx(0, abs=1e-4))
     assert result.lower <= 0
+
+
+@pytest.mark.parametrize("product", ["A @ x", "x @ A.T"])
+@pytest.mark.parametrize("lower", [0, -1e9])
+def test_many_sums_of_what_is_never_negative_are_not_negative_within_generous_bounds(product, lower):
+    user = {"data": {"A": np.random.default_rng(0).random((1200, 3))}, "objective": f"-sum(log({product}))"}
+    fleet = fleet_of(
+        {"user": user, "other": {"constraints": ["x >= 0"]}}, {"x": {"size": 3, "lower": lower, "upper": 1e9}}
+    )
+    assert [facts.by for facts in check_problem(fleet.problem("user"))] == [{"other"}] * (lower < 0)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -79,6 +79,22 @@ class Premises:
     def sources(self, ends: Indices) -> frozenset[str]:
         """The robots whose constraints gave these ends of the box."""
         return self.fleet.names(np.bitwise_or.reduce(self.fleet.ends.sources[ends], initial=0))
+
+    def narrowed(self, variable: Variable) -> tuple[Variable, Facts]:
+        """The variable with the tighter bounds that single rows state, such as `x >= 0`, and those rows."""
+        ends = 2 * self.starts[variable.name] + np.arange(2 * variable.size)
+        signs = np.where(ends % 2, 1.0, -1.0)
+        most, sources = self.fleet.ends.most[ends], 0
+        for k, end in enumerate(ends.tolist()):
+            found = self.fleet.system.by_likeness(np.array([end // 2 - (ONE + 1)]), signs[k : k + 1])
+            if found and found[0] < most[k]:
+                most[k] = max(found[0], -most[k ^ 1])  # rows that contradict each other imply anything
+                sources |= found[1]
+        (tighter,) = np.nonzero(most < self.fleet.ends.most[ends])
+        count, none = len(tighter), np.zeros(len(tighter))
+        entries = Affine.of_terms(count, np.arange(count), ends[tighter] // 2, signs[tighter], none)
+        facts = Facts(entries + Affine.fixed(-most[tighter], none), self.fleet.names(sources) - {self.robot})
+        return replace(variable, lower=-most[::2], upper=most[1::2]), facts
 
     def prove(self, rows: Affine) -> Facts:
         """As many of the first rows as are at most zero wherever the constraints hold. One more is a refusal."""
