@@ -51,12 +51,11 @@ class Minorant:
         error = self.error + weight * other.error + 4 * EPSILON * (np.abs(self.slope) + np.abs(weight * other.slope))
         return Minorant(level / (1 + weight), (self.slope + weight * other.slope) / (1 + weight), error)
 
-    def plus(self, slope: Array, centre: Array, error: Array) -> Minorant:
-        """For the cost plus s @ (v - centre) on the first columns, with any s within `error` of `slope`."""
-        rest = np.zeros(len(self.slope) - len(slope))
-        total = self.slope + np.concatenate([slope, rest])
-        level = _sum_below([self.level, *_products(-slope, centre).ravel().tolist()], float(error @ np.abs(centre)))
-        return Minorant(level, total, self.error + np.concatenate([error, rest]) + EPSILON * np.abs(total))
+    def plus(self, slope: Array, centre: Array) -> Minorant:
+        """For the cost plus slope @ (v - centre) on the first columns."""
+        total = self.slope + np.concatenate([slope, np.zeros(len(self.slope) - len(slope))])
+        level = _sum_below([self.level, *_products(-slope, centre).ravel().tolist()], 0.0)
+        return Minorant(level, total, self.error + EPSILON * np.abs(total))
 
 
 def minorant(program: Program, v: Array, z: Array) -> Minorant:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drco_ros.model.arrays import Array
+from drco_ros.model.sets.base import EPSILON
 from drco_ros.solver.block import Cone
 from drco_ros.solver.certificates import rounding
 from drco_ros.solver.columns import Units
@@ -106,6 +107,9 @@ class Search:
         added = proximal.value(point) if proximal else 0.0
         value = posed.cost(point) + added
         wanted = max(task.accuracy(value), _FINEST * abs(value), 2 * rounding(posed, point, attempt.dual))
+        if proximal and task.bounded:  # a cut's slope is rounded, and the cut must hold all over the bounds
+            widths = (posed.columns.upper - posed.columns.lower)[: len(proximal.centre)]
+            wanted = max(wanted, EPSILON * float(np.abs(proximal.gradient(point)) @ widths))
 
         # The dual function is affine in the restrictions, so the bound is proven without them and moved by their price.
         added += float(attempt.dual @ task.margins)

@@ -15,7 +15,6 @@ from functools import cached_property
 import numpy as np
 
 from drco_ros.model.arrays import Array, Mask
-from drco_ros.model.sets.base import EPSILON
 from drco_ros.solver.certificates import Minorant, minorant, quick_minorant
 from drco_ros.solver.columns import SHARED
 from drco_ros.solver.conic import Backend, BackendError
@@ -213,9 +212,5 @@ class Verifier:
 
 
 def _linearised(found: Minorant, point: Array, proximal: Proximal | None, tilt: Array) -> Minorant:
-    """The error allows for anyone who works the same slope out again from the step."""
-    if not proximal:
-        return found
-    gradient = proximal.gradient(point)
-    error = 4 * EPSILON * (np.abs(proximal.slope) + np.abs(gradient))
-    return found.plus(gradient + tilt, point[: len(tilt)], error)
+    """For the slope `gradient + tilt` as it is rounded. Whoever works it out again must do so in the same steps."""
+    return found.plus(proximal.gradient(point) + tilt, point[: len(tilt)]) if proximal else found

@@ -50,7 +50,7 @@ class State:
         return Proximal(self.point, self.multipliers[robot], self.penalty)
 
     def slopes(self, steps: Array) -> Array:
-        """For each robot, a subgradient of its problem at the end of its step."""
+        """For each robot, a subgradient of its problem at the end of its step: `Proximal.gradient`, to the bit."""
         return -(self.multipliers + self.penalty * steps)
 
     def after(self, steps: Array) -> State:

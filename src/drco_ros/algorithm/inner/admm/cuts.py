@@ -17,10 +17,11 @@ from drco_ros.algorithm.inner.admm.scale import FleetScale
 from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.model.arrays import Array
 from drco_ros.solver.block import Block, Cone, cone_table
-from drco_ros.solver.columns import Units
+from drco_ros.solver.columns import Placed, Units
 from drco_ros.solver.conic import Backend
-from drco_ros.solver.finite import Feasibility, FiniteProblem
+from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 
+_TRUSTED = 10.0  # in the fleet's units: how far from the common point a guess is sought, if the least one is far
 _RESTING = 1e-6  # of the largest multiplier: a guess rests on the cuts that have more
 
 
@@ -88,7 +89,9 @@ class CuttingPlanes:
         model = Block(rows, columns, matrix[rows, columns], np.append(-levels, 0.0), cones, len(with_cost))
         placed = [(block, size, 0) for block in (model, *self._equalities)]
         units = Units(centre, self._scale.units.size, fitted=True)
-        found = FiniteProblem(box, placed, self._backend, units).solve(lambda _: accuracy)
+        found = whole = FiniteProblem(box, placed, self._backend, units).solve(lambda _: accuracy)
+        if found.feasibility == Feasibility.FOUND:
+            found = self._nearby(whole, placed, units, accuracy)
 
         multipliers = np.zeros((self._robots, size))
         margin_prices = np.zeros((self._robots, 2))
@@ -100,6 +103,20 @@ class CuttingPlanes:
         for cut, rests in zip(cuts, resting.tolist(), strict=True):
             cut.idle = 0 if rests else cut.idle + 1
         np.add.at(multipliers, authors, -shares[:, None] * slopes)
-        np.add.at(margin_prices, authors, shares[:, None] * prices)
-        bound = max(found.bound, NO_BOUND) if len(with_cost) == self._robots else NO_BOUND
+        np.add.at(margin_prices, authors, whole.dual[: len(cuts), None] * prices)
+        bound = max(whole.bound, NO_BOUND) if len(with_cost) == self._robots else NO_BOUND
         return Guess(Feasibility.FOUND, found.point, multipliers - multipliers.mean(0), bound, margin_prices)
+
+    def _nearby(self, whole: Solution, placed: Sequence[Placed], units: Units, accuracy: float) -> Solution:
+        """Too few cuts put the least point in a corner of generous bounds. One nearer by gives better new cuts."""
+        box, centre = self._scale.box, units.centre
+        distance = float(np.abs((whole.point - centre) / units.size).max())
+        radius = _TRUSTED * max(1.0, float(np.abs((centre - self._scale.units.centre) / units.size).max()))
+        while _TRUSTED * radius < distance:
+            reach = radius * units.size
+            region = box.with_shared(np.maximum(box.lower, centre - reach), np.minimum(box.upper, centre + reach))
+            found = FiniteProblem(region, placed, self._backend, units).solve(lambda _: accuracy, bounded=False)
+            if found.feasibility == Feasibility.FOUND:
+                return found
+            radius *= _TRUSTED**2
+        return whole

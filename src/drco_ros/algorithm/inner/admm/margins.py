@@ -46,12 +46,12 @@ class Margins:
     def _follows_level(self) -> Array:
         return np.array([self.given is None, self.level <= self._cushioned_up_to], dtype=float)
 
-    def reprice(self, prices: Array, allowed: float) -> None:
-        """Keep the cost of the level near half of what is allowed."""
+    def reprice(self, prices: Array, allowed: float, zoom: float) -> None:
+        """Keep the cost of the level near half of what is allowed. `zoom` is the share of a unit that matters."""
         cost = self.level * exact_sum(prices * self._follows_level)
         if self.level and not 0.3 * allowed <= cost <= 0.6 * allowed:
             level = self.level * min(2.0, 0.5 * allowed / (abs(cost) + TINY_DIVISOR))
-            self.level = min(max(level, _LEAST_LEVEL), self._largest)
+            self.level = min(max(level, _LEAST_LEVEL * zoom), self._largest)
 
     def relax(self) -> bool:
         """The problem is empty. Try it without the cushion, and then at a lower level; False if neither is left."""

@@ -11,19 +11,17 @@ from functools import cached_property
 import numpy as np
 
 from drco_ros.algorithm.inner.admm.consensus import sum_below
-from drco_ros.algorithm.inner.admm.scale import FleetScale
+from drco_ros.algorithm.inner.admm.scale import NOISE, ROUNDING, FleetScale
 from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.algorithm.local import CERTAIN_TOLERANCE, LocalProblem, Surface
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.messages import PeerError
 from drco_ros.solver.block import Block, Cone, cone_table
-from drco_ros.solver.columns import Placed, VariableBox
+from drco_ros.solver.columns import Placed, Units, VariableBox
 from drco_ros.solver.conic import Backend
 from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 from drco_ros.solver.program import Proximal
 
-NOISE = 1e-9  # a distance that the conic solver cannot tell from zero, for a point of size 1
-_ROUNDING = 1e-14  # of a point: a distance that its own digits cannot tell from zero
 _OUTSIDE = 0.1  # in the fleet's units: how far outside the point is whose projection gives a feasibility cut
 _CUT_ACCURACY = 1e-8  # of that cut, in the same units
 _CLOSE = 1e-3  # of the restriction: a point this near to the robot's own satisfies it
@@ -86,20 +84,18 @@ class OwnProblem:
         self._constraints = [*self._rows, *(local.certain if is_member else [])]
         self._blocks = [*self._constraints, *costs] if with_cost else self._constraints
 
-    def _stack(
-        self, box: VariableBox, blocks: Sequence[Block], *first: Placed, around: Array | None = None
-    ) -> FiniteProblem:
+    def _stack(self, box: VariableBox, blocks: Sequence[Block], units: Units, *first: Placed) -> FiniteProblem:
         place = (self._shared, len(box.lower) - self._shared)
-        units = self._scale.units if around is None else replace(self._scale.units, centre=around)
         return FiniteProblem(box, [*first, *((block, *place) for block in blocks)], self._backend, units)
 
     @cached_property
     def problem(self) -> FiniteProblem:
-        return self._stack(self._box, self._blocks)
+        return self._stack(self._box, self._blocks, self._scale.units)
 
     @cached_property
-    def _without_cost(self) -> FiniteProblem:
-        return self._stack(self._box, self._constraints)
+    def _for_dual_function(self) -> FiniteProblem:
+        """Its answers may be far from ADMM's steps, so it keeps units of its own."""
+        return self._stack(self._box, self._blocks, self._scale.units)
 
     @cached_property
     def _weights(self) -> Array:
@@ -121,7 +117,8 @@ class OwnProblem:
     def minimise(self, proximal: Proximal, margins: Array, accuracy: float) -> LocalStep:
         """ADMM's local step. With no penalty, it is the robot's share of the dual function."""
         restrictions = self._weights @ margins
-        found = self.problem.solve(lambda _: accuracy, restrictions, proximal)
+        problem = self.problem if proximal.weights.any() else self._for_dual_function
+        found = problem.solve(lambda _: accuracy, restrictions, proximal)
         if found.feasibility != Feasibility.FOUND:
             return LocalStep(found.feasibility, np.zeros(self._shared))
         added = proximal.value(found.point)
@@ -133,10 +130,11 @@ class OwnProblem:
 
     def inspect(self, point: Array, margins: Array, accuracy: float) -> LocalStep:
         """The step to the nearest point that satisfies the robot, the cost there, and a cut against the point."""
-        nearest = self._nearest(point, margins)
+        near = self._scale.near(point, accuracy)
+        nearest = self._nearest(near, margins)
         if nearest.feasibility != Feasibility.FOUND:
             return LocalStep(nearest.feasibility, np.zeros(self._shared))
-        whole = self._cheapest(nearest, margins, accuracy)
+        whole = self._cheapest(nearest, near, margins, accuracy)
         if whole is None:
             return LocalStep(Feasibility.FAILED, np.zeros(self._shared))
         local = self._local
@@ -144,8 +142,8 @@ class OwnProblem:
         if not math.isfinite(cost):
             return LocalStep(Feasibility.FAILED, np.zeros(self._shared))
         values = local.layout.split(local.absolute(np.concatenate([point, whole[self._shared :]])))
-        noise = self._noise(point)
-        close = nearest.value <= max(4 * noise, _CLOSE * margins[0] * self.largest_weight)
+        noise, zoom = _noise(near), float((near.size / self._scale.units.size).max())
+        close = nearest.value <= max(4 * noise, _CLOSE * margins[0] * self.largest_weight / zoom)
         satisfied = close and all(local.certain_excess(term, values) <= CERTAIN_TOLERANCE / 2 for term in self._terms)
 
         # The dual vector has the direction to more digits than the difference of two close points.
@@ -153,15 +151,14 @@ class OwnProblem:
         inside = LocalStep(Feasibility.FOUND, np.zeros(self._shared), cost, satisfied=satisfied)
         if nearest.value <= noise or np.linalg.norm(outward) < 0.5:
             return inside
-        return self._with_cut(inside, point, nearest.point[: self._shared], outward, margins)
+        return self._with_cut(inside, near, nearest.point[: self._shared], outward, margins)
 
-    def _with_cut(self, reply: LocalStep, point: Array, nearest: Array, outward: Array, margins: Array) -> LocalStep:
+    def _with_cut(self, reply: LocalStep, near: Units, nearest: Array, outward: Array, margins: Array) -> LocalStep:
         """A point that is well outside, in that direction, has the same nearest point and a cut that can be proven."""
-        lengths = self._scale.units.size
+        point, lengths = near.centre, near.size
         pull = Proximal(nearest + _OUTSIDE * lengths * outward, np.zeros(self._shared), lengths**-2 / _OUTSIDE)
-        found = self._without_cost.solve(
-            lambda _: _CUT_ACCURACY, self._weights[: len(self._constraints)] @ margins, pull
-        )
+        problem = self._stack(self._box, self._constraints, replace(near, centre=nearest))
+        found = problem.solve(lambda _: _CUT_ACCURACY, self._weights[: len(self._constraints)] @ margins, pull)
         if found.feasibility != Feasibility.FOUND:
             return replace(reply, step=nearest - point)
         # 0 + (gradient + tilt) @ (x - found) >= bound - pull(found) at every feasible x.
@@ -178,24 +175,19 @@ class OwnProblem:
         box = self._box
         if len(box.lower) == self._shared:
             return point
-        nearest = self._nearest(point, margins)
+        near = self._scale.near(point, accuracy)
+        nearest = self._nearest(near, margins)
         if nearest.feasibility != Feasibility.FOUND:
             return np.pad(point, (0, len(box.lower) - self._shared))
-        whole = self._cheapest(nearest, margins, accuracy)
+        whole = self._cheapest(nearest, near, margins, accuracy)
         return np.concatenate([point, (nearest.point if whole is None else whole)[self._shared :]])
-
-    def _noise(self, point: Array) -> float:
-        """A distance from this point, in the fleet's units, that cannot be told from zero."""
-        units = self._scale.units
-        size = float(np.abs(point / units.size).max())
-        return max(NOISE, _ROUNDING * size) if units.fitted else NOISE * max(1.0, size)
 
     def _prices(self, of_blocks: Array) -> tuple[float, float]:
         on_surfaces, on_certain = (of_blocks @ self._weights[: len(of_blocks)]).tolist()
         return on_surfaces, on_certain
 
-    def _nearest(self, point: Array, margins: Array) -> Solution:
-        size, lengths = self._shared, self._scale.units.size
+    def _nearest(self, near: Units, margins: Array) -> Solution:
+        size, point, lengths = self._shared, near.centre, near.size
         # Minimise t with norm((x - point) / lengths) <= t. The rows are t, that difference, and t again as the cost.
         rows = np.arange(size + 2)
         columns = np.concatenate(([size], rows[: size + 1]))
@@ -203,12 +195,11 @@ class OwnProblem:
         constant = np.concatenate(([0.0], -point / lengths, [0.0]))
         cones = cone_table((Cone.SECOND_ORDER, size + 1), (Cone.COST, 1))
         distance = Block(rows, columns, weights, constant, cones, 1)
-        problem = self._stack(self._box, self._constraints, (distance, size, 0), around=point)
+        problem = self._stack(self._box, self._constraints, near, (distance, size, 0))
         restrictions = np.append(0.0, self._weights[: len(self._constraints)] @ margins)
-        noise = self._noise(point)
-        return problem.solve(lambda value: max(value / 100, noise), restrictions, bounded=False)
+        return problem.solve(lambda value: max(value / 100, _noise(near)), restrictions, bounded=False)
 
-    def _cheapest(self, nearest: Solution, margins: Array, accuracy: float) -> Array | None:
+    def _cheapest(self, nearest: Solution, near: Units, margins: Array, accuracy: float) -> Array | None:
         """The best point with the shared variables of the nearest one."""
         box, size = self._box, self._shared
         start = nearest.point
@@ -216,8 +207,14 @@ class OwnProblem:
             return start
         # Rows that the start only just meets may be out of the private variables' reach, or need a little room.
         moving = [((block.columns >= size) & (block.columns < len(start))).any() for block in self._blocks]
-        room = self._noise(start[:size]) * self._scale.units.size
+        room = _noise(near) * near.size
         pinned = box.with_shared(start[:size] - room, start[:size] + room)
-        problem = self._stack(pinned, list(itertools.compress(self._blocks, moving)), around=start[:size])
+        problem = self._stack(pinned, list(itertools.compress(self._blocks, moving)), near)
         found = problem.solve(lambda _: accuracy, 0.99 * self._weights[moving] @ margins, bounded=False)
         return found.point if found.feasibility == Feasibility.FOUND else None
+
+
+def _noise(near: Units) -> float:
+    """A distance from the centre, in these units, that cannot be told from zero."""
+    size = float(np.abs(near.centre / near.size).max())
+    return max(NOISE, (ROUNDING if near.fitted else NOISE) * size)

@@ -20,8 +20,8 @@ import numpy as np
 from drco_ros.algorithm.inner.admm.consensus import Consensus, State, exact_sum, sum_below
 from drco_ros.algorithm.inner.admm.cuts import Cut, CuttingPlanes
 from drco_ros.algorithm.inner.admm.margins import Margins
-from drco_ros.algorithm.inner.admm.own import NOISE, LocalStep, OwnProblem
-from drco_ros.algorithm.inner.admm.scale import FleetScale
+from drco_ros.algorithm.inner.admm.own import LocalStep, OwnProblem
+from drco_ros.algorithm.inner.admm.scale import NOISE, FleetScale, Misfit
 from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext
@@ -39,6 +39,9 @@ ROUNDS = 3000  # for one problem in one run, and ten more for each variable
 _GUESS_AFTER = 12  # rounds of one solve after which the leader starts to guess
 _SETTLE_AFTER = 60  # and after which a quarter of eps_f will do, in case a finer gap is beyond the conic solver
 _INSPECT_WITHIN = 12  # rounds, at most, from one inspection of the common point to the next
+_REVIEW_AFTER = 12  # rounds at one scale, before the fleet may replace it
+_MISFIT = 1e4  # times the cost's size: a unit that changes it by more is too coarse
+_DIGITS = 1e5  # times the tolerance: the least that counts as the cost's size
 _FINER = 50  # the robots' local problems together are solved to the allowed gap over this
 
 
@@ -58,6 +61,7 @@ class AdmmPoint:
     feasibility: Feasibility  # FAILED if the rounds ran out
     point: Array
     cost: float = NO_BOUND  # unknown after a rough solve
+    misfit: Misfit | None = None  # the solve has paused, for the fleet to review its units
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,23 +123,26 @@ class AdmmProblem:
         largest_margin: float,
         with_cost: bool,
     ) -> None:
-        box = scale.box
-        robots, size = len(context.members), box.shared
-        self.margins = Margins(robots, largest_margin)
+        size = scale.box.shared
         self.bound = NO_BOUND if with_cost else 0.0  # on the problem with the base margins
-        self._rounds_left = ROUNDS + 10 * size
-        self._context, self._box, self._with_cost = context, box, with_cost
-        self._lengths = scale.units.size
+        self._context, self._backend, self._box = context, backend, scale.box
+        self._equalities, self._largest_margin, self._with_cost = equalities, largest_margin, with_cost
         self._me = context.members.index(context.me)
-        self._consensus = Consensus(robots, scale)
-        self._cuts = CuttingPlanes(scale, equalities, robots, backend) if self._me == 0 else None
-        self._flat = (
-            FiniteProblem(box, [(block, size, 0) for block in equalities], backend, scale.units) if equalities else None
-        )
+        self._rounds_left = ROUNDS + 10 * size
         self._period = min(max(2, size * size // 1000), 20)  # rounds from one guess to the next
+        self._cost = 0.0  # the latest estimate, for a relative tolerance
+        self.restart(scale)
+
+    def restart(self, scale: FleetScale) -> None:
+        """From the scale's centre. Only the bound is kept."""
+        robots = len(self._context.members)
+        self.margins = Margins(robots, self._largest_margin)
+        self._scale = scale
+        self._consensus = Consensus(robots, scale)
+        self._cuts = CuttingPlanes(scale, self._equalities, robots, self._backend) if self._me == 0 else None
         self._guessing = False
         self._rough_length = math.inf  # the length of step at which a rough solve may end
-        self._cost = 0.0  # the latest estimate, for a relative tolerance
+        self._age, self._review_at = 0, _REVIEW_AFTER  # in rounds at this scale
 
     @property
     def steepness(self) -> float:
@@ -146,9 +153,10 @@ class AdmmProblem:
 
     def on_equalities(self, point: Array) -> Array:
         """The nearest point within the bounds and on the disclosed equalities. It may differ between processors."""
-        if self._flat:
-            proximal = Proximal(point, np.zeros(len(point)), self._lengths**-2)
-            nearest = self._flat.solve(lambda _: NOISE, proximal=proximal, bounded=False)
+        if self._equalities:
+            near = self._scale.near(point, self.accuracy(1 / _FINER))
+            flat = FiniteProblem(self._box, [(block, len(point), 0) for block in self._equalities], self._backend, near)
+            nearest = flat.solve(lambda _: NOISE, None, Proximal(point, 0 * point, near.size**-2), bounded=False)
             point = nearest.point if nearest.feasibility == Feasibility.FOUND else point
         return np.clip(point, self._box.lower, self._box.upper)
 
@@ -196,6 +204,8 @@ class AdmmProblem:
             if best.cost - self.bound <= (allowed if count < _SETTLE_AFTER else max(allowed, self.accuracy(0.25))):
                 return best
             self._consensus.advance(state, replies.steps)
+            if misfit := self._review(replies):
+                return AdmmPoint(Feasibility.FAILED, nothing(), misfit=misfit)
             if precision.rough and count == 1:
                 self._rough_length = min(replies.length / 10, self._rough_length / 2)
             if precision.rough and nearest and NOISE < nearest[1] <= self._rough_length:
@@ -209,9 +219,20 @@ class AdmmProblem:
                 if feasibility == Feasibility.EMPTY:
                     return AdmmPoint(Feasibility.EMPTY, nothing())
             if guess or not self._guessing:
-                self.margins.reprice(prices, allowed)
+                self.margins.reprice(prices, allowed, self._scale.zoom(allowed / _FINER))
             inspections.plan(count, exact_sum(np.abs(state.slopes(replies.steps) * replies.steps)), allowed)
         return AdmmPoint(Feasibility.FAILED, nothing())
+
+    def _review(self, replies: _LocalSteps) -> Misfit | None:
+        """Now and then, and less often each time: are the units far too coarse for the cost as it has turned out?"""
+        self._age += 1
+        if self._age < self._review_at or not (self._with_cost and self._scale.units.fitted and replies.found):
+            return None
+        cost = max(abs(replies.cost), _DIGITS * self.accuracy(1.0))
+        if self._scale.cost < _MISFIT * cost:
+            return None
+        self._review_at = 2 * self._age
+        return Misfit(self._consensus.state.point, replies.length, cost)
 
     def _trials(self, inspecting: bool, guess: State | None) -> list[tuple[State, Array]]:
         """States to step from, each with a point to inspect. A step with no penalty gives the dual function."""
@@ -252,7 +273,7 @@ class AdmmProblem:
                     raise PeerError("it answers other questions")
                 proposals.append(proposal)
                 replies.append([LocalStep.decode(part, self._box.shared) for part in parts])
-        return proposals[0], [_LocalSteps(each, self._lengths) for each in zip(*replies, strict=True)]
+        return proposals[0], [_LocalSteps(each, self._scale.units.size) for each in zip(*replies, strict=True)]
 
     def _add_cost_cuts(self, state: State, replies: _LocalSteps, margins: Array) -> None:
         """Each reply is a cut below its robot's cost. The least of their sum within the box is a dual bound."""

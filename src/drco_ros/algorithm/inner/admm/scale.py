@@ -18,9 +18,16 @@ from drco_ros.solver.columns import Units, VariableBox
 from drco_ros.solver.finite import FiniteProblem
 from drco_ros.solver.units import told_sizes, with_helpers
 
+NOISE = 1e-9  # a distance that the conic solver cannot tell from zero, for a point of size 1
+ROUNDING = 1e-14  # of a point: a distance that its own digits cannot tell from zero
 _WIDEST = 1e4  # of plain bounds
 _PLAIN_COST = (1e-3, 1e3)
 _FINEST_CELL = 1e-9  # of a range's ends
+_PINNED = 8 * _FINEST_CELL  # a range of so few cells is that of a variable with one value, and says nothing of units
+_ZERO = 1e-45  # and so is what outward rounding leaves of the value 0
+_MODERATE = 100  # times the cost's size: what one refined unit should change it by
+_ROOM = 100  # times ADMM's last steps: the least refined unit
+_FINER = 100  # units are replaced only by ones in which the cost is so many times less steep
 _NARROWER = 8  # a box is replaced only by one that is so many times narrower
 
 
@@ -32,9 +39,31 @@ class FleetScale:
     units: Units
     cost: float = 1.0  # what a step of one unit changes the cost by
 
+    def zoom(self, accuracy: float) -> float:
+        """The share of a unit in which the conic solver's noise costs no more than this."""
+        return min(1.0, accuracy / (NOISE * self.cost)) if self.units.fitted else 1.0
+
+    def near(self, point: Array, accuracy: float) -> Units:
+        """Zoomed units about a point, but none so fine that the noise in them is less than the point's rounding."""
+        size = self.units.size
+        finest = np.minimum(size, ROUNDING / NOISE * np.abs(point))
+        return Units(point, np.maximum(size * self.zoom(accuracy), finest), self.units.fitted)
+
     @staticmethod
     def plain(box: VariableBox) -> FleetScale:
         return FleetScale(box, Units(np.clip(0.0, box.lower, box.upper), np.ones(box.shared), fitted=False))
+
+
+@dataclass(frozen=True, eq=False)
+class Misfit:
+    """Where ADMM is, when one unit changes the cost by far more than the cost's whole size."""
+
+    point: Array
+    length: float  # of the last steps, in units
+    cost: float
+
+
+Stacker = Callable[[FleetScale], FiniteProblem]  # gives the robot's own problem at a scale
 
 
 def is_plain(problem: FiniteProblem, box: VariableBox) -> bool:
@@ -43,36 +72,53 @@ def is_plain(problem: FiniteProblem, box: VariableBox) -> bool:
     return bool(modest and not problem.units.fitted and _PLAIN_COST[0] <= cost <= _PLAIN_COST[1])
 
 
-def agree(
-    context: RunContext, box: VariableBox, stack: Callable[[FleetScale], FiniteProblem]
-) -> Steps[FleetScale | None]:
-    """`stack` gives the robot's own problem at a scale. None proves that no point satisfies the members."""
-    count = box.shared
-
-    def gather(numbers: Array) -> Steps[Array]:
-        rows = []
-        for record in (yield from context.gather(payload=numbers)):
-            with blaming(record.author):
-                rows.append(record.payload.reshape(len(numbers)))
-        return np.array(rows)
-
-    ends = yield from gather(_coarse_ranges(stack(FleetScale.plain(box)), box).ravel())
-    lower, upper = np.maximum(ends[:, :count].max(0), box.lower), np.minimum(ends[:, count:].min(0), box.upper)
+def agree(context: RunContext, box: VariableBox, stack: Stacker) -> Steps[FleetScale | None]:
+    """None proves that no point satisfies the members."""
+    ends = yield from _gather(context, _coarse_ranges(stack(FleetScale.plain(box)), box).ravel())
+    lower = np.maximum(ends[:, : box.shared].max(0), box.lower)
+    upper = np.minimum(ends[:, box.shared :].min(0), box.upper)
     if (lower > upper).any():
         return None
-    scale = FleetScale.plain(VariableBox(count, lower, upper))
+    box = VariableBox(box.shared, lower, upper)
+    return (yield from _about(context, box, np.clip(0.0, lower, upper), stack))
 
-    # The median of the sizes that the robots' rows call for, and where none does, that of the other variables.
-    told = np.sort((yield from gather(_coarse_sizes(stack(scale), scale))), 0)
+
+def refine(context: RunContext, scale: FleetScale, misfit: Misfit, stack: Stacker) -> Steps[FleetScale | None]:
+    """A scale about the point that ADMM has reached, if that is much finer."""
+    box = scale.box
+    found = yield from _about(context, box, np.clip(misfit.point, box.lower, box.upper), stack)
+    centre, size = found.units.centre, found.units.size
+
+    # At a kink the cost is steep however near one looks. Units then shrink until it is moderate, but not past the steps.
+    steps = np.maximum(_ROOM * misfit.length * scale.units.size, ROUNDING / NOISE * np.abs(centre))
+    share = min(1.0, max(_MODERATE * misfit.cost / found.cost, float((steps / size).max())))
+    finer = FleetScale(box, Units(centre, share * size, fitted=True), share * found.cost)
+    return finer if _FINER * finer.cost < scale.cost else None
+
+
+def _about(context: RunContext, box: VariableBox, centre: Array, stack: Stacker) -> Steps[FleetScale]:
+    """The median of the sizes that the robots' rows call for, and where none does, that of the other variables."""
+    told = np.sort((yield from _gather(context, _coarse_sizes(stack(FleetScale.plain(box)), centre))), 0)
     silent = (told <= 0).sum(0)
-    size = told[np.minimum((len(told) + silent) // 2, len(told) - 1), np.arange(count)]
-    widths = np.where(upper > lower, upper - lower, 1.0)
-    usual = np.sort(size[size > 0])[(size > 0).sum() // 2] if (size > 0).any() else np.inf
-    size = np.minimum(np.where(size > 0, size, usual), widths)
-    scale = FleetScale(scale.box, Units(scale.units.centre, size, fitted=True))
+    size = told[np.minimum((len(told) + silent) // 2, len(told) - 1), np.arange(box.shared)]
+    widths = box.upper - box.lower
+    free = widths > _PINNED * np.maximum(np.abs(box.lower), np.abs(box.upper)) + _ZERO
+    known = np.sort(size[(size > 0) & free])
+    usual = known[len(known) // 2] if len(known) else widths[free].max(initial=0.0) or 1.0
+    size = np.where(free, np.minimum(np.where(size > 0, size, usual), widths), usual)
+    scale = FleetScale(box, Units(centre, size, fitted=True))
 
-    costs = yield from gather(_power_of_two(np.array([stack(scale).cost_unit()])))
-    return FleetScale(scale.box, scale.units, float(costs.max()) if costs.max() > 0 else 1.0)
+    costs = yield from _gather(context, _power_of_two(np.array([stack(scale).cost_unit()])))
+    return FleetScale(box, scale.units, float(costs.max()) if costs.max() > 0 else 1.0)
+
+
+def _gather(context: RunContext, numbers: Array) -> Steps[Array]:
+    """A row for each member."""
+    rows = []
+    for record in (yield from context.gather(payload=numbers)):
+        with blaming(record.author):
+            rows.append(record.payload.reshape(len(numbers)))
+    return np.array(rows)
 
 
 @np.errstate(all="ignore")
@@ -89,11 +135,11 @@ def _coarse_ranges(problem: FiniteProblem, box: VariableBox) -> Array:
 
 
 @np.errstate(all="ignore")
-def _coarse_sizes(problem: FiniteProblem, scale: FleetScale) -> Array:
-    program = problem.program
-    centre = with_helpers(program, program.within_bounds(np.zeros(len(program.linear))))
-    size = told_sizes(program, centre, np.zeros(len(centre)), 0.0, program.columns.upper - program.columns.lower)
-    return _power_of_two(size[: scale.box.shared])
+def _coarse_sizes(problem: FiniteProblem, shared: Array) -> Array:
+    program, zeros = problem.program, np.zeros(len(problem.program.linear))
+    centre = with_helpers(program, program.within_bounds(np.append(shared, zeros[len(shared) :])))
+    size = told_sizes(program, centre, zeros, 0.0, program.columns.upper - program.columns.lower)
+    return _power_of_two(size[: len(shared)])
 
 
 def _power_of_two(values: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from drco_ros.algorithm.inner.admm.margins import SMALLEST_MARGIN
 from drco_ros.algorithm.inner.admm.own import OwnProblem
 from drco_ros.algorithm.inner.admm.problem import AdmmPoint, AdmmProblem, Precision
-from drco_ros.algorithm.inner.admm.scale import FleetScale, agree, is_plain
+from drco_ros.algorithm.inner.admm.scale import FleetScale, agree, is_plain, refine
 from drco_ros.algorithm.inner.base import NO_BOUND, Inner, Iterates, Restrictions
 from drco_ros.algorithm.local import Surface
 from drco_ros.algorithm.question import Question
@@ -20,7 +20,7 @@ from drco_ros.protocol.context import Steps
 from drco_ros.protocol.messages import PeerError, blaming, nothing
 from drco_ros.protocol.payload import pack, unpack
 from drco_ros.solver.block import Block, Cone
-from drco_ros.solver.finite import Feasibility
+from drco_ros.solver.finite import Feasibility, FiniteProblem
 
 LOWER, UPPER = 0, 1
 _SHARE = 0.9  # of the allowed gap that ADMM may leave; the rest is for proofs and rounding
@@ -60,7 +60,7 @@ class Admm(Inner):
         question, box = self._question, self.local.box.of_shared()
         scale: FleetScale | None = FleetScale.plain(box)
         if not self._plain:
-            scale = yield from agree(self.context, box, lambda each: self._own_problem(LOWER, each, False).problem)
+            scale = yield from agree(self.context, box, self._stack)
         if scale is None:
             return False
         self._scale = scale
@@ -72,6 +72,9 @@ class Admm(Inner):
             for largest_margin in (0.0, self.context.settings.restriction)
         ]
         return True
+
+    def _stack(self, scale: FleetScale) -> FiniteProblem:
+        return self._own_problem(LOWER, scale, in_units_of_g=False).problem
 
     def _own_problem(self, side: int, scale: FleetScale, in_units_of_g: bool) -> OwnProblem:
         question = self._question
@@ -100,17 +103,12 @@ class Admm(Inner):
             return Iterates.without_point(Feasibility.EMPTY)
         low, high = self._problems
         given = restrictions.given is not None
-        if not self._own:
-            self._own = [self._own_problem(side, self._scale, given) for side in (LOWER, UPPER)]
-        if restrictions.given is not None:
-            high.margins.given = np.array([restrictions.given[name] for name in self.context.members])
-
         precisions = self._precisions(restrictions)
-        found = yield from self._together(precisions)
+        found = yield from self._at_a_fitting_scale(precisions, restrictions)
         exhausted = False
         if found[UPPER].feasibility == Feasibility.EMPTY:
             # A point that is only near the lower problem then shows nothing, so ask for a feasible one.
-            found |= yield from self._together({LOWER: replace(precisions[UPPER], rough=False)})
+            found |= yield from self._at_a_fitting_scale({LOWER: replace(precisions[UPPER], rough=False)}, restrictions)
             exhausted = yield from self._at_smallest(restrictions)
         if LOWER in found and found[LOWER].feasibility == Feasibility.EMPTY:
             return Iterates.without_point(Feasibility.EMPTY)
@@ -155,6 +153,25 @@ class Admm(Inner):
             return True
         size = restrictions.given[self.context.me] * self._own[UPPER].largest_weight
         return all(record.vote for record in (yield from self.context.gather(vote=size <= SMALLEST_MARGIN)))
+
+    def _at_a_fitting_scale(
+        self, precisions: Mapping[int, Precision], restrictions: Restrictions
+    ) -> Steps[dict[int, AdmmPoint]]:
+        """Solve the problems, and start again in finer units whenever one of them has use for that."""
+        given = restrictions.given
+        while True:
+            if not self._own:
+                self._own = [self._own_problem(side, self._scale, given is not None) for side in (LOWER, UPPER)]
+            if given is not None:
+                self._problems[UPPER].margins.given = np.array([given[name] for name in self.context.members])
+            found = yield from self._together(precisions)
+            misfits = [each.misfit for each in found.values() if each.misfit]
+            if not misfits:
+                return found
+            if finer := (yield from refine(self.context, self._scale, misfits[0], self._stack)):
+                self._scale, self._own = finer, []
+                for problem in self._problems:
+                    problem.restart(finer)
 
     def _together(self, precisions: Mapping[int, Precision]) -> Steps[dict[int, AdmmPoint]]:
         """Solve the problems in the same rounds: each record carries one part for each that is unfinished."""
