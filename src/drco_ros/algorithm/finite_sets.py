@@ -12,6 +12,7 @@ from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.points import BOTH, RowPoints, Sides, Violations
 from drco_ros.algorithm.schedule import Schedule
 from drco_ros.model.arrays import Array
+from drco_ros.model.expression import order
 from drco_ros.oracle.function import Values
 
 REMEMBERED = 4  # iterations for which a surface is not offered twice; solvers keep each one longer than this
@@ -19,6 +20,7 @@ _NEAR = 1e-4  # peaks nearer than this share of the set's width count as one
 _SAME = 1e-12  # and a peak this near to a remembered point is that point
 _ROUNDING = 1e-13  # a surface whose numbers are all smaller is noise, which scaling would make a real constraint
 _FIRST_WEIGHTS = 500_000  # in the first surfaces of all rows, so that large ones leave room in the opening record
+_FIRST_ENTRIES = 2_000_000  # that one row computes for its first surfaces
 _WARM_POOL = 200  # points of one row among which a warm start chooses
 _WARM_ENTRIES = 4_000_000  # all pairs of them are compared, in every coordinate
 
@@ -35,6 +37,9 @@ def first_surfaces(local: LocalProblem, schedule: Schedule, warm: WarmStart) -> 
         scenarios = warm.get(index) or schedule.first_points(RowPoints(row), local)
         if not scenarios and row.is_cost:
             scenarios = [row.oracle.nominal()]
+        if len(scenarios) > 1:  # a large row is thinned before it is built, by the entries that it computes
+            entries = sum(node.size for node in order(row.expr) if node.variables and node.uncertain)
+            scenarios = scenarios[:: entries * len(scenarios) // _FIRST_ENTRIES + 1]
         made = _surface(local, index, scenarios, BOTH)[0]
         if made and (excess := len(made[0].block.weights) * len(local.rows) // _FIRST_WEIGHTS):
             made = _surface(local, index, scenarios[:: excess + 1], BOTH)[0]

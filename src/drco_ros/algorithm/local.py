@@ -93,7 +93,7 @@ class LocalProblem:
 
     def absolute(self, vector: Array) -> Array:
         """A solver's point, exactly within the bounds."""
-        return np.minimum(np.maximum(vector, self.layout.lower), self.layout.upper)
+        return vector.clip(self.layout.lower, self.layout.upper)
 
     def finite_cost(self, point: Values) -> float:
         """The cost as the finite problems see it: exact unless the objective is uncertain."""

@@ -78,9 +78,11 @@ class Paper(Schedule):
         proven = {record.author for record in records if record.verdict == Verdict.PROVEN}
         reduction = self.settings.reduction
         self._eps = {name: eps / reduction if empty or name in proven else eps for name, eps in self._eps.items()}
-        self.restrictions = Restrictions(given=self._eps)
+        added = any(record.surfaces for record in records)
+        drowned = not added and any(record.verdict == Verdict.VIOLATED for record in records)
+        self.restrictions = Restrictions(given=self._eps, polished=self.restrictions.polished or drowned)
         all_shrank = len(proven) == len(records) and max(self._eps.values()) > _SPENT_RESTRICTION
-        return empty or all_shrank or any(record.surfaces for record in records)
+        return empty or all_shrank or added
 
 
 class Adaptive(Schedule):
@@ -113,6 +115,7 @@ class Adaptive(Schedule):
         drowned = not (unrefuted or added or iterates.exhausted)  # no y refutes the point, and yet it is not proven
         self.restrictions = Restrictions(
             least=iterates.restriction * (4 if last.least else 1.5) if drowned else last.least,
+            polished=last.polished or drowned,
             share=last.share / 4 if too_costly else last.share,
             cautious=0.0 if has_point else max(record.violation for record in records) / 4,
         )

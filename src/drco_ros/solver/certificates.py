@@ -82,7 +82,8 @@ def quick_minorant(program: Program, v: Array, z: Array) -> Minorant:
     size, steepness = _magnitudes(program, w, z)
     roundings = len(z) + 2 * len(w) + 4
     doubt = roundings * (EPSILON * (size + w @ w) + _EXACT_PRODUCTS) + EPSILON * (size + steepness @ np.abs(v))
-    return Minorant(_sum_below([float(level)], doubt), slope, roundings * (EPSILON * steepness + _EXACT_PRODUCTS))
+    error = roundings * (EPSILON * steepness + _EXACT_PRODUCTS)
+    return Minorant(_sum_below([float(level)], float(doubt)), slope, error)
 
 
 def rounding(program: Program, v: Array, z: Array) -> float:

@@ -40,7 +40,8 @@ class Cones:
 
     @cached_property
     def starts(self) -> Indices:
-        return self.sizes.cumsum() - self.sizes
+        starts: Indices = self.sizes.cumsum() - self.sizes
+        return starts
 
     @cached_property
     def of_rows(self) -> Indices:

@@ -100,16 +100,18 @@ class FiniteProblem:
         restrictions: Array | None = None,
         proximal: Proximal | None = None,
         bounded: bool = True,
+        polished: bool = False,
     ) -> Solution:
         """With each block's MARGIN rows at least its restriction. Value and bound include the proximal term.
 
         The solver tries again, in units that fit its last point, until value and bound agree to `accuracy(value)`.
-        Unless `bounded`, only the point is wanted, and no bound is verified.
+        Unless `bounded`, only the point is wanted, and no bound is verified. A `polished` point meets its rows nearly
+        to the last digit, which takes more attempts.
         """
         sizes = np.zeros(self._count) if restrictions is None else restrictions
         margins = self._margin * np.append(sizes, 0.0)[self._block_of_row]
         posed = replace(self.program, constant=self.program.constant - margins)
-        task = Task(posed, margins, proximal, accuracy, bounded)
+        task = Task(posed, margins, proximal, accuracy, bounded, polished)
         with np.errstate(all="ignore"):
             found = self._search.run(task)
             return self._without_point(found) if isinstance(found, NoPoint) else self._solution(task, found)

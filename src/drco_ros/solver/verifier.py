@@ -169,7 +169,7 @@ class Verifier:
 
     def refutes(self, posed: Program, attempt: Attempt) -> bool:
         """Whether `posed` is proven to have no point."""
-        scaling, centre = attempt.scaling, attempt.scaling.units.centre
+        centre = attempt.scaling.units.centre
         if not attempt.dual @ posed.rows_at(centre) < 0:
             return False
         posed = posed.without_cost()

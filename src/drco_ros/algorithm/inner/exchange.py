@@ -114,17 +114,17 @@ class Exchange(Inner):
         surfaces = np.array([entry.role == _Role.SURFACE for entry in entries], bool)
         last = self._closing_restriction
         near_the_end = last > restrictions.least and restrictions.cautious <= _FAR * last * problem.scales.max()
-        if near_the_end and (iterates := self._upper_alone(problem, surfaces, allowed)):
+        if near_the_end and not restrictions.polished and (iterates := self._upper_alone(problem, surfaces, allowed)):
             self.trouble = ""
             return iterates
-        lower = problem.solve(lambda cost: allowed(cost) / _FINER)
+        lower = problem.solve(lambda cost: allowed(cost) / _FINER, polished=restrictions.polished)
         self.trouble = lower.cause
         if lower.culprit is not None:
             self.trouble += f", in {[entry for entry in entries if entry.lower][lower.culprit].author}'s part"
         if lower.feasibility != Feasibility.FOUND:
             return Iterates.without_point(lower.feasibility)
         if restrictions.given is not None:
-            return self._given_upper([entry for entry in entries if entry.upper], lower, restrictions.given, allowed)
+            return self._given_upper([entry for entry in entries if entry.upper], lower, restrictions, allowed)
         iterates, slacks = self._priced_upper(problem, surfaces, lower, allowed(lower.value), restrictions)
         if len(entries) == len(self._entries):  # the slacks then speak of every surface
             self._forget(np.minimum(slacks, lower.slacks) / problem.scales, iterates)
@@ -154,14 +154,17 @@ class Exchange(Inner):
         return self._last
 
     def _given_upper(
-        self, entries: Sequence[_Entry], lower: Solution, eps: Mapping[str, float], allowed: _Allowed
+        self, entries: Sequence[_Entry], lower: Solution, wanted: Restrictions, allowed: _Allowed
     ) -> Iterates:
         """The paper's upper problem, g_i(x, y) <= -eps_i. A block holds g_i divided by its `unit`."""
+        eps = wanted.given or {}
         sizes = [
             max(eps[entry.author] / entry.block.unit, SMALLEST_RESTRICTION) if entry.role == _Role.SURFACE else 0.0
             for entry in entries
         ]
-        upper = self._stack(entries).solve(lambda cost: allowed(cost) / _FINER, np.array(sizes))
+        upper = self._stack(entries).solve(
+            lambda cost: allowed(cost) / _FINER, np.array(sizes), polished=wanted.polished
+        )
         exhausted = upper.feasibility != Feasibility.FOUND and max(sizes, default=0.0) <= SMALLEST_RESTRICTION
         candidate = lower.point if exhausted else upper.point
         return Iterates(Feasibility.FOUND, lower.point, candidate, lower.bound, exhausted=exhausted)
@@ -187,7 +190,7 @@ class Exchange(Inner):
         while True:
             sizes = scales * np.where(surfaces, restriction, min(restriction, cushion))
             has_room = (lower.slacks >= sizes)[problem.restrictable].all()
-            upper = lower if has_room else problem.solve(lambda _: allowed / _FINER, sizes)
+            upper = lower if has_room else problem.solve(lambda _: allowed / _FINER, sizes, polished=wanted.polished)
             # Where there is hardly any room, a restriction can drown in the solver's residual.
             if upper.feasibility == Feasibility.FOUND and (cushion or upper.residual < restriction / 2):
                 excess = upper.value - lower.value

@@ -89,7 +89,7 @@ def refine(context: RunContext, scale: FleetScale, misfit: Misfit, stack: Stacke
     found = yield from _about(context, box, np.clip(misfit.point, box.lower, box.upper), stack)
     centre, size = found.units.centre, found.units.size
 
-    # At a kink the cost is steep however near one looks. Units then shrink until it is moderate, but not past the steps.
+    # At a kink the cost is steep however near one looks. Units shrink until it is moderate, but not past the steps.
     steps = np.maximum(_ROOM * misfit.length * scale.units.size, ROUNDING / NOISE * np.abs(centre))
     share = min(1.0, max(_MODERATE * misfit.cost / found.cost, float((steps / size).max())))
     finer = FleetScale(box, Units(centre, share * size, fitted=True), share * found.cost)
