@@ -39,7 +39,7 @@ ROUNDS = 3000  # for one problem in one run, and ten more for each variable
 _GUESS_AFTER = 12  # rounds of one solve after which the leader starts to guess
 _SETTLE_AFTER = 60  # and after which a quarter of eps_f will do, in case a finer gap is beyond the conic solver
 _INSPECT_WITHIN = 12  # rounds, at most, from one inspection of the common point to the next
-_REVIEW_AFTER = 12  # rounds at one scale, before the fleet may replace it
+_REVIEW_AFTER = 40  # rounds at one scale, before the fleet may replace it
 _MISFIT = 1e4  # times the cost's size: a unit that changes it by more is too coarse
 _DIGITS = 1e5  # times the tolerance: the least that counts as the cost's size
 _FINER = 50  # the robots' local problems together are solved to the allowed gap over this
@@ -204,7 +204,7 @@ class AdmmProblem:
             if best.cost - self.bound <= (allowed if count < _SETTLE_AFTER else max(allowed, self.accuracy(0.25))):
                 return best
             self._consensus.advance(state, replies.steps)
-            if misfit := self._review(replies):
+            if misfit := self._review(state, replies):
                 return AdmmPoint(Feasibility.FAILED, nothing(), misfit=misfit)
             if precision.rough and count == 1:
                 self._rough_length = min(replies.length / 10, self._rough_length / 2)
@@ -223,7 +223,7 @@ class AdmmProblem:
             inspections.plan(count, exact_sum(np.abs(state.slopes(replies.steps) * replies.steps)), allowed)
         return AdmmPoint(Feasibility.FAILED, nothing())
 
-    def _review(self, replies: _LocalSteps) -> Misfit | None:
+    def _review(self, state: State, replies: _LocalSteps) -> Misfit | None:
         """Now and then, and less often each time: are the units far too coarse for the cost as it has turned out?"""
         self._age += 1
         if self._age < self._review_at or not (self._with_cost and self._scale.units.fitted and replies.found):
@@ -232,7 +232,8 @@ class AdmmProblem:
         if self._scale.cost < _MISFIT * cost:
             return None
         self._review_at = 2 * self._age
-        return Misfit(self._consensus.state.point, replies.length, cost)
+        dearest = max(replies.each, key=lambda reply: abs(reply.cost))  # the others may hardly care where they are
+        return Misfit(state.point + dearest.step, replies.length, cost)
 
     def _trials(self, inspecting: bool, guess: State | None) -> list[tuple[State, Array]]:
         """States to step from, each with a point to inspect. A step with no penalty gives the dual function."""
