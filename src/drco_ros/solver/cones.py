@@ -209,6 +209,14 @@ class Cones:
             sizes[at] = sizes[at + 1] = np.where(y > 0, y, np.maximum(sizes[at], sizes[at + 2]))
         return sizes
 
+    def suggested(self, sizes: Array) -> Array:
+        """For each row of a mean, the size that the cone's other rows call for. Infinity for other rows."""
+        at, a = self.starts[self.means], self._shares
+        p, q, w = sizes[at], sizes[at + 1], self._lengths(sizes, 0)[self.means]
+        suggested = self._on_tails(self.means, _mean(p, q, a), np.full(len(sizes), np.inf))
+        suggested[at], suggested[at + 1] = _other_factor(w, q, a), _other_factor(w, p, 1 - a)
+        return suggested
+
     def scaling(self, sizes: Array) -> RowMap:
         """A map of the rows onto `for_solver` that brings rows of about these `completed` sizes to about 1."""
         sizes = np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)

@@ -180,8 +180,18 @@ class _Shape:
         if for_helpers:
             prices = np.abs(self._program.linear)
             least = np.fmin(least, (prices * size).max() / prices)
+            least = np.where(least < np.inf, least, self._between_cones(size))
         floor = np.minimum(least, self._widths) * (_NEGLIGIBLE_HELPER if for_helpers else _NEGLIGIBLE_VARIABLE)
         return np.where((given == 0) & (least < np.inf), np.maximum(size, floor), size)
+
+    def _between_cones(self, size: Array) -> Array:
+        """The least size that a column's cones call for. It serves a helper with no linear row, as x**2 is in x**4."""
+        cones, matrix = self._program.cones, self._program.matrix
+        least = np.full(len(size), np.inf)
+        if len(cones.means):
+            suggested = cones.suggested(np.maximum(self._values[: matrix.shape[0]], matrix.reach(size)))
+            np.fmin.at(least, matrix.columns, suggested[matrix.rows] / np.abs(matrix.weights))
+        return least
 
 
 def _medians(groups: Indices, values: Array, upper: bool) -> tuple[Indices, Array]:
