@@ -186,13 +186,20 @@ def test_a_second_run_follows_new_data():
     assert witness.broken == []
 
 
-def test_a_run_whose_conic_solver_is_useless_ends_and_says_why(monkeypatch):
+def test_a_run_whose_conic_solver_is_useless_ends_and_says_why():
     def useless(problem, attempt):
         rows = np.full(len(problem.constant), math.nan)
         return RawSolution(np.zeros(len(problem.linear)), rows, rows)
 
-    monkeypatch.setattr("drco_ros.algorithm.inner.admm.problem.ROUNDS", 30)
     result = next_result(started(discs(2, algorithm=ADMM), backends={"robot2": useless}))
+    assert (result.status, result.x) == ("solver_failed", None)
+    assert "at robot2, the conic solver keeps failing" in result.agents["robot1"].reason
+    assert "at robot2, the conic solver's multipliers are not finite" in result.agents["robot2"].reason
+
+
+def test_a_run_that_uses_up_its_rounds_says_so(monkeypatch):
+    monkeypatch.setattr("drco_ros.algorithm.inner.admm.problem.ROUNDS", -15)  # ten more are given for each variable
+    result = simulate(discs(6, algorithm=ADMM))
     assert (result.status, result.x) == ("iteration_limit", None)
     assert "ADMM did not reach the tolerance" in result.reason
 

@@ -91,6 +91,15 @@ def test_a_faulty_conic_solver_never_gives_a_false_result(fault, faulty):
         assert result.status != "solved"
 
 
+@pytest.mark.parametrize("inner", ["exchange", "admm"])
+def test_a_crash_of_the_conic_solver_is_named_with_its_robot(inner):
+    fleet = discs(3, algorithm={"inner": inner})
+    backends = dict.fromkeys(fleet.roster, lambda problem, _: crash(problem))
+    result = next_result(started(fleet, backends=backends))
+    assert result.status == "solver_failed"
+    assert "at robot1, the conic solver crashed with RuntimeError: out of order" in result.reason
+
+
 def test_an_optimal_dual_is_not_taken_for_a_proof_of_infeasibility():
     # The worst cost has no bounds, and is far larger than any constant of the rows.
     agent = {"uncertain": {"y": {"box": {"lower": [-1] * 30, "upper": [1] * 30}}}, "objective": "sum(abs(x - 3*y))"}

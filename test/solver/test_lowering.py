@@ -35,6 +35,8 @@ CONVEX = {
     "x @ Q @ x": lambda x: cp.sum_squares(A @ x),
     "sum(huber(A@x - b, 0.5))": lambda x: cp.sum(cp.huber(A @ x - B, 0.5)),
     "log_sum_exp(A@x) + sum(logistic(x))": lambda x: cp.log_sum_exp(A @ x) + cp.sum(cp.logistic(x)),
+    "sum(xexp(x)) + sum(kl_div(x, 1 + c**2))": lambda x: cp.sum(cp.xexp(cp.pos(x))) + cp.sum(cp.kl_div(x, 1 + C**2)),
+    "-harmonic_mean(x) - geo_mean(x, [1, 2, 5])": lambda x: -cp.harmonic_mean(x) - cp.geo_mean(x, [1, 2, 5]),
     "-geo_mean(x) - sum(entr(x))": lambda x: -cp.geo_mean(x) - cp.sum(cp.entr(x)),
     "quad_over_lin(x[:2] - 2, x[2])": lambda x: cp.quad_over_lin(x[:2] - 2, x[2]),
     "sum_squares(A @ (x[:, None] * [1, 2]) - 1)": lambda x: cp.sum_squares(cp.outer(A @ x, [1, 2]) - 1),

@@ -33,7 +33,7 @@ class Solve(OwnRun):
         if inner.limit:
             outcome = Outcome(Status.ITERATION_LIMIT, inner.limit)
         if outcome.status == Status.SOLVER_FAILED and inner.trouble:
-            outcome = replace(outcome, reason=f"{outcome.reason}: at {self.context.me}, {inner.trouble}")
+            outcome = replace(outcome, reason=f"{outcome.reason}: {inner.trouble}")
         if outcome.status == Status.INFEASIBLE:
             return replace(outcome, conflict=(yield from minimal_conflict(self, inner)))
         if self.best.point is not None:

@@ -71,7 +71,7 @@ class Inner(ABC):
         self.context, self.local, self.backend = context, local, backend
         self.size = local.box.shared  # of the points in `Iterates`
         self.limit = ""  # set with a FAILED outcome, if the cause is that the solver's allowance of work is spent
-        self.trouble = ""  # why this robot's latest finite problem was solved badly or not at all
+        self.trouble = ""  # where and why the latest finite problem was solved badly or not at all
 
     @abstractmethod
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:

@@ -118,7 +118,7 @@ class Exchange(Inner):
             self.trouble = ""
             return iterates
         lower = problem.solve(lambda cost: allowed(cost) / _FINER, polished=restrictions.polished)
-        self.trouble = lower.cause
+        self.trouble = lower.cause and f"at {self.context.me}, {lower.cause}"
         if lower.culprit is not None:
             self.trouble += f", in {[entry for entry in entries if entry.lower][lower.culprit].author}'s part"
         if lower.feasibility != Feasibility.FOUND:

@@ -74,6 +74,7 @@ class OwnProblem:
         scale: FleetScale | None = None,
     ) -> None:
         self._local, self._backend, self._with_cost, self._in_units_of_g = local, backend, with_cost, in_units_of_g
+        self.cause = ""  # of the latest step that failed
         self._shared = local.box.shared
         self._scale = scale = scale or FleetScale.plain(local.box.of_shared())
         self._box = local.box.with_shared(scale.box.lower, scale.box.upper)
@@ -120,6 +121,7 @@ class OwnProblem:
         problem = self.problem if proximal.weights.any() else self._for_dual_function
         found = problem.solve(lambda _: accuracy, restrictions, proximal)
         if found.feasibility != Feasibility.FOUND:
+            self.cause = found.cause
             return LocalStep(found.feasibility, np.zeros(self._shared))
         added = proximal.value(found.point)
         step = found.point[: self._shared] - proximal.centre

@@ -39,6 +39,7 @@ ROUNDS = 3000  # for one problem in one run, and ten more for each variable
 _GUESS_AFTER = 12  # rounds of one solve after which the leader starts to guess
 _SETTLE_AFTER = 60  # and after which a quarter of eps_f will do, in case a finer gap is beyond the conic solver
 _INSPECT_WITHIN = 12  # rounds, at most, from one inspection of the common point to the next
+_FAILURES = 15  # of one robot's steps in a row, after which the solve ends
 _REVIEW_AFTER = 40  # rounds at one scale, before the fleet may replace it
 _MISFIT = 1e4  # times the cost's size: a unit that changes it by more is too coarse
 _DIGITS = 1e5  # times the tolerance: the least that counts as the cost's size
@@ -62,6 +63,7 @@ class AdmmPoint:
     point: Array
     cost: float = NO_BOUND  # unknown after a rough solve
     misfit: Misfit | None = None  # the solve has paused, for the fleet to review its units
+    trouble: str = ""  # a robot's conic solver keeps failing
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,6 +177,7 @@ class AdmmProblem:
         best = AdmmPoint(Feasibility.FAILED, nothing(), math.inf)
         guess: State | None = None
         inspections = _Inspections()
+        failures = np.zeros(len(self._context.members))  # each robot's steps in a row that failed
         for count in range(1, self._rounds_left + 1):
             self._rounds_left -= 1
             self._guessing |= count > _GUESS_AFTER
@@ -186,6 +189,9 @@ class AdmmProblem:
             proposal, replies, tried = yield from self._round(own, precision, trials, proposing)
             if any(each.empty for each in (replies, *itertools.chain(*tried))):
                 return AdmmPoint(Feasibility.EMPTY, nothing())
+            failures = (failures + 1) * [reply.feasibility == Feasibility.FAILED for reply in replies.each]
+            if failures.max() >= _FAILURES:
+                return AdmmPoint(Feasibility.FAILED, nothing(), trouble=self._trouble(int(failures.argmax()), own))
             if replies.found:
                 self._cost = replies.cost
             prices = replies.prices
@@ -222,6 +228,10 @@ class AdmmProblem:
                 self.margins.reprice(prices, allowed, self._scale.zoom(allowed / _FINER))
             inspections.plan(count, exact_sum(np.abs(state.slopes(replies.steps) * replies.steps)), allowed)
         return AdmmPoint(Feasibility.FAILED, nothing())
+
+    def _trouble(self, robot: int, own: OwnProblem) -> str:
+        cause = own.cause if robot == self._me else "the conic solver keeps failing, and that robot's result says why"
+        return f"at {self._context.members[robot]}, {cause}"
 
     def _review(self, state: State, replies: _LocalSteps) -> Misfit | None:
         """Now and then, and less often each time: are the units far too coarse for the cost as it has turned out?"""

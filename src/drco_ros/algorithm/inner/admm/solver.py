@@ -112,6 +112,9 @@ class Admm(Inner):
             exhausted = yield from self._at_smallest(restrictions)
         if LOWER in found and found[LOWER].feasibility == Feasibility.EMPTY:
             return Iterates.without_point(Feasibility.EMPTY)
+        self.trouble = max(each.trouble for each in found.values())
+        if self.trouble:
+            return Iterates.without_point(Feasibility.FAILED)
         if any(each.feasibility == Feasibility.FAILED for each in found.values()):
             self.limit = f"ADMM did not reach the tolerance in {self.context.round:,} rounds"
         elif not exhausted:
