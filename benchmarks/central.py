@@ -30,6 +30,8 @@ def _model(block: Block, variables: Any) -> tuple[Any, list[Any], list[Any]]:
             cost += cp.sum(rows) if kind == Cone.COST else cp.sum_squares(rows)
         elif kind == Cone.SECOND_ORDER:
             constraints.append(cp.SOC(rows[0], rows[1:]))
+        elif kind == Cone.ROTATED:
+            constraints.append(cp.SOC(rows[0] + rows[1], cp.hstack([rows[0] - rows[1], 2 * rows[2:]])))
         elif kind in (Cone.EXPONENTIAL, Cone.POWER):
             triple = rows[0], rows[1], rows[2]
             constraints.append(cp.ExpCone(*triple) if kind == Cone.EXPONENTIAL else cp.PowCone3D(*triple, exponent))
@@ -41,7 +43,7 @@ def _model(block: Block, variables: Any) -> tuple[Any, list[Any], list[Any]]:
 
 def solve(fleet: Fleet) -> tuple[float, int]:
     """The optimum, and the number of rounds."""
-    shared = cp.Variable(fleet.layout.size, bounds=[end - fleet.layout.origin for end in _ends(fleet.layout)])
+    shared = cp.Variable(fleet.layout.size, bounds=list(_ends(fleet.layout)))
     costs: list[Any] = []
     constraints: list[Any] = []
     margins: list[Any] = []

@@ -1,5 +1,8 @@
 """Our conic blocks against cvxpy's optimum for the same expression."""
 
+import itertools
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -7,6 +10,8 @@ import pytest
 from drco_ros.agent.inputs import compile_problem
 from drco_ros.simulate import simulate
 from drco_ros.solver.block import Block
+from drco_ros.solver.columns import VariableBox
+from drco_ros.solver.finite import FiniteProblem
 from fleets import fleet_of, guard
 
 RANDOM = np.random.default_rng(0)
@@ -61,6 +66,17 @@ def test_an_atom_as_a_cost_and_as_a_constraint(text):
     assert_encloses({"objective": f"{text} + c@x"}, central(function + C @ x, [], x))
     level = central(function, [], x) + 0.5
     assert_encloses({"objective": "c@x", "constraints": [f"{text} <= {level}"]}, central(C @ x, [function <= level], x))
+
+
+@pytest.mark.parametrize("text", CONVEX)
+def test_the_helper_columns_can_give_the_function_s_value_within_their_ranges(text):
+    # Certificates count on that at every x within the bounds, so the corners are tried.
+    local = compile_problem(fleet_of({"a": {"data": DATA, "objective": text}}, POSITIVE), "a")
+    for corner in itertools.product([0.2, 3], repeat=3):
+        lower, upper = np.hstack([[corner, corner], local.cost.helper_ranges])
+        as_variables = replace(local.cost, extra=0, ranges=None)
+        found = FiniteProblem(VariableBox(len(lower), lower, upper), [(as_variables, 0, 0)]).solve(lambda _: 1e-7)
+        assert found.value == pytest.approx(local.finite_cost({"x": np.array(corner)}), rel=1e-5, abs=1e-5)
 
 
 SHAPE = np.array([[0.3, 0.1, 0], [0, 0.2, 0.1], [0.1, 0, 0.4]])
