@@ -39,18 +39,22 @@ def check_problem(problem: Problem) -> list[Facts]:
     """
     signs = Signs(problem)
     analysis = Analysis(in_variables, signs.signed)
+    defined: set[Expr] = set()  # the terms of a rollout share most of their nodes
     for term in (problem.objective, *problem.constraints):
         check_rows(term)
         with located(term.place), np.errstate(all="ignore"):
-            _check_domains(term, problem, signs)
+            _check_domains(term, problem, signs, defined)
             _check_curvature(term, analysis, signs)
         if count_cases({name: problem.sets[name] for name in term.expr.uncertain}) > CASES:
             oracles(term, problem.sets)  # only their plans tell whether that many are tied together
     return signs.facts
 
 
-def _check_domains(term: Term, problem: Problem, signs: Signs) -> None:
-    nodes = order(term.expr)
+def _check_domains(term: Term, problem: Problem, signs: Signs, defined: set[Expr]) -> None:
+    """Passes over the `defined` nodes below the term's own, and adds the rest to them."""
+    defined.discard(term.expr)
+    nodes = order(term.expr, known=defined)
+    defined.update(nodes)
     texts = {term.expr: term.text}
     for node in reversed(nodes):
         for arg in node.args:

@@ -55,11 +55,12 @@ class Domains:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         signs = Signs(problem)
+        graphs = {True: order(problem.objective.expr), False: order(*(term.expr for term in problem.constraints))}
         with np.errstate(all="ignore"):
             self._watched = [
-                (term, each)
-                for term in (problem.objective, *problem.constraints)
-                for each in requirements((node for node in order(term.expr) if node.variables), signs)
+                (of_cost, each)
+                for of_cost, nodes in graphs.items()
+                for each in requirements((node for node in nodes if node.variables), signs)
                 if each.argument.variables and not each.only_for_convexity and not _sure(each, signs).all()
             ]
 
@@ -69,7 +70,7 @@ class Domains:
             return True
         signs = Signs(self._problem, point)
         with np.errstate(all="ignore"):
-            return all(_met(each, signs) for term, each in self._watched if with_cost or term.role != "objective")
+            return all(_met(each, signs) for of_cost, each in self._watched if with_cost or not of_cost)
 
 
 def _sure(requirement: Requirement, signs: Signs) -> Mask:
