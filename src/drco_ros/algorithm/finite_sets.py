@@ -61,6 +61,7 @@ class FiniteSets:
     def __init__(self, local: LocalProblem) -> None:
         self._local = local
         self._points: dict[int, RowPoints] = {}
+        self._offered: dict[tuple[int, Sides], int] = {}  # when a row last gave a surface to these problems
         self._iteration = 0
 
     def _of_row(self, index: int) -> RowPoints:
@@ -72,6 +73,7 @@ class FiniteSets:
         """The fleet has taken these surfaces, which ends an iteration."""
         self._iteration += 1
         for surface in surfaces:
+            self._offered[surface.row, (surface.lower, surface.upper)] = self._iteration
             if surface.scenarios:
                 points = self._of_row(surface.row)
                 points.given = np.hstack([points.given, points.columns(surface.scenarios)])
@@ -85,7 +87,9 @@ class FiniteSets:
         columns = points.columns([peak.scenario for peak in peaks])
         chosen = points.distinct(columns, _NEAR) if len(peaks) > 1 else np.ones(1, bool)
         recent = [when > self._iteration - REMEMBERED and to == sides for when, to in points.tags]
-        if any(recent):
+        if self._local.rows[index].is_joint:
+            chosen &= self._offered.get((index, sides), -REMEMBERED) <= self._iteration - REMEMBERED
+        elif any(recent):
             chosen &= ~(points.distances(columns, points.given[:, recent]) <= _SAME).any(1)
         if not chosen.any():
             _, units = _surface(self._local, index, [peaks[0].scenario], sides)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,10 +16,12 @@ from drco_ros.model.problem import Layout, Problem, Term, Variable
 from drco_ros.oracle import Oracle, Values, check_problem, oracles
 from drco_ros.oracle.domains import Domains
 from drco_ros.oracle.intervals import Ranges, between
+from drco_ros.oracle.joint import JointOracle, are_large, is_chained, joint_oracles
 from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.counterpart import counterpart
-from drco_ros.solver.lowering import certain_block, cost_block
+from drco_ros.solver.joint import JointSurfaces, joint_surfaces
+from drco_ros.solver.lowering import Lowering, certain_block, cost_block
 from drco_ros.solver.surfaces import SurfaceMaker
 
 CERTAIN_TOLERANCE = 1e-7  # times the larger of 1 and the sizes of the constraint's two sides
@@ -28,17 +30,22 @@ WORST_COST = "worst cost"  # the variable that stands for an uncertain objective
 
 @dataclass(frozen=True, eq=False)
 class Row:
-    """One scalar uncertain inequality, or one branch of an uncertain objective."""
+    """One scalar uncertain inequality, or one branch of an uncertain objective; or all those of a term, jointly."""
 
     term: Term
-    oracle: Oracle
-    expr: Expr  # at most zero
-    surfaces: SurfaceMaker
+    oracle: Oracle | JointOracle
+    expr: Expr  # at most zero, in every entry
+    surfaces: SurfaceMaker | JointSurfaces
     whole: Block | None  # the row for every y at once, if it has such a form
 
     @property
     def is_cost(self) -> bool:
         return self.term.role == "objective"
+
+    @property
+    def is_joint(self) -> bool:
+        """Any one of its surfaces then holds for every y."""
+        return isinstance(self.surfaces, JointSurfaces)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +62,7 @@ class Surface:
 class LocalProblem:
     """Raises `InputError` unless the problem is convex. With `whole_rows`, rows that are affine in y enter whole.
 
+    Without it, only the rows of a `cumsum` or a rollout are joint: they all enter once one is violated.
     Constraints that it shares with an `earlier` one are neither checked nor compiled again.
     """
 
@@ -76,13 +84,32 @@ class LocalProblem:
         blocks = dict(zip(earlier.certain_terms, earlier.certain, strict=True)) if earlier else {}
         self.certain: list[Block] = [blocks.get(term) or certain_block(layout, term) for term in self.certain_terms]
         terms = [term for term in (problem.objective, *problem.constraints) if term.expr.uncertain]
-        self._rows: dict[Term, list[Row]] = {
-            term: earlier._rows[term]
-            if earlier and term in kept
-            else [self._row(term, oracle, whole_rows) for oracle in oracles(term, problem.sets)]
-            for term in terms
+        known = {term: earlier._rows[term] for term in terms if term in kept} if earlier else {}
+        self._rows: dict[Term, list[Row]] = known | self._new_rows(terms, known, whole_rows)
+        self.rows = [row for term in terms for row in self._rows[term]]
+
+    def _new_rows(self, terms: Sequence[Term], known: Container[Term], whole_rows: bool) -> dict[Term, list[Row]]:
+        sets = self.problem.sets
+        new = [term for term in terms if term not in known]
+        joint = {}
+        if are_large(terms):
+            joint = joint_oracles([term for term in new if whole_rows or is_chained(term.expr)], sets)
+        rows = {
+            term: [self._row(term, o, whole_rows) for o in oracles(term, sets)] for term in new if term not in joint
         }
-        self.rows = [row for rows in self._rows.values() for row in rows]
+        return rows | self._joint_rows(joint, whole_rows) if joint else rows
+
+    def _joint_rows(self, joint: Mapping[Term, JointOracle], whole_rows: bool) -> dict[Term, list[Row]]:
+        lowering = Lowering(self.layout)
+        rows = {}
+        for term, oracle in joint.items():
+            expr, worst, kind = oracle.expr, oracle.worst_cases(), Cone.MARGIN
+            if term.role == "objective":
+                expr, worst = (build.subtract(each, self.cost_expr) for each in (expr, worst))
+                kind = Cone.NONNEGATIVE
+            surfaces = joint_surfaces(lowering, worst, kind)
+            rows[term] = [Row(term, oracle, expr, surfaces, surfaces.whole if whole_rows else None)]
+        return rows
 
     def _row(self, term: Term, oracle: Oracle, whole_rows: bool) -> Row:
         is_cost = term.role == "objective"

@@ -58,7 +58,8 @@ class RowPoints:
         return np.concatenate([self._sets[name].retract(part) for name, part in self._named(points).items()])
 
     def values(self, point: Values, points: Array) -> Array:
-        return np.broadcast_to(evaluate(self._row.expr, as_batch(point) | self._named(points))[0], points.shape[1])
+        entries = evaluate(self._row.expr, as_batch(point) | self._named(points))
+        return np.broadcast_to(entries.max(0), points.shape[1])
 
     def distances(self, points: Array, others: Array) -> Array:
         """From each point to each other one, as a share of the sets' widths."""
@@ -74,6 +75,8 @@ class RowPoints:
         if not self._smooth:
             return self.given[:, :0]
         count = max(count, _FIRST * self._space.size)
+        if self._row.oracle.at_vertices and (vertices := self._space.vertices(count)) is not None:
+            return vertices  # they imply all the others
         steps = np.sqrt(_PRIMES[: self._space.size - 1, None]) * np.arange(count) + 0.5
         steps = np.vstack([(np.arange(count) + 0.5) / count, steps])
         # Crowded toward the ends, as Chebyshev's points are.

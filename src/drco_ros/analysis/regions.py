@@ -9,6 +9,7 @@ from drco_ros.model.arrays import Array
 from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.problem import Layout
 from drco_ros.oracle import Oracle
+from drco_ros.oracle.joint import JointOracle
 
 _SEARCHES = 360  # for all of a picture's rows together
 
@@ -35,14 +36,14 @@ def worst_values(trials: list[PointCheck], xs: Array, ys: Array) -> list[Array]:
     return found
 
 
-def _row(oracle: Oracle, trial: PointCheck, shared: Layout, grid: Array, searches: int) -> Array:
+def _row(oracle: Oracle | JointOracle, trial: PointCheck, shared: Layout, grid: Array, searches: int) -> Array:
     """Cuts the region down, each time at the point of its edge that is furthest from the points tried before."""
     points = as_batch(trial.point) | shared.split(grid.reshape(2, -1))
     worst, untried = np.full(grid.shape[1:], -np.inf), np.full(grid.shape[1:], np.inf)
     down, across = np.indices(worst.shape)
     probe = trial.point
     for _ in range(searches):
-        values = evaluate(oracle.expr, points | as_batch(oracle.search(probe)[0].scenario))[0]
+        values = evaluate(oracle.expr, points | as_batch(oracle.search(probe)[0].scenario)).max(0)
         worst = np.fmax(worst, np.resize(values, worst.shape))
         inside = np.pad(worst <= 0, 1)
         edge = inside[1:-1, 1:-1] & ~(inside[2:, 1:-1] & inside[:-2, 1:-1] & inside[1:-1, 2:] & inside[1:-1, :-2])

@@ -17,7 +17,7 @@ from drco_ros.oracle.branch import Cutoffs
 from drco_ros.oracle.exact import is_at_most
 from drco_ros.oracle.function import Section, Values
 from drco_ros.oracle.intervals import between
-from drco_ros.oracle.methods import General
+from drco_ros.oracle.methods import Enumeration, General
 from drco_ros.oracle.plan import Sets, Summand, plan
 from drco_ros.oracle.quadratic import TrustRegion
 from drco_ros.oracle.rows import rows
@@ -58,6 +58,11 @@ class Oracle:
         """The most dimensions over which one of its searches or proofs may hold a square matrix."""
         methods = (summand.method for summand in self._summands)
         return max((each.space.size for each in methods if isinstance(each, General | TrustRegion)), default=0)
+
+    @property
+    def at_vertices(self) -> bool:
+        """Whether, for every x, a vertex of its sets is known to be a worst case."""
+        return all(isinstance(summand.method, Enumeration) for summand in self._summands)
 
     def nominal(self) -> Values:
         return {name: each.member.copy() for name, each in self.sets.items()}

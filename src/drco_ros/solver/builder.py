@@ -38,6 +38,10 @@ class Builder:
         self._squares: list[tuple[Indices, Form]] = []  # their cones wait until their use is known
         self.units = np.ones(1)  # what the last rows were divided by
 
+    @property
+    def has_helpers(self) -> bool:
+        return bool(self._sides)
+
     def column(self, size: int, side: int, lower: Array | float = -np.inf, upper: Array | float = np.inf) -> Form:
         start = self._variables + len(self._sides)
         self._sides += [side] * size

@@ -13,7 +13,7 @@ import numpy as np
 from drco_ros.model import limits
 from drco_ros.model.arrays import Array
 from drco_ros.model.evaluate import as_batch, value
-from drco_ros.model.expression import Expr
+from drco_ros.model.expression import Expr, order
 from drco_ros.model.ops import ORACLE_ONLY, check_table
 from drco_ros.model.problem import Layout, Term
 from drco_ros.solver import atoms
@@ -35,6 +35,14 @@ class Lowering:
         self._scenario: Mapping[str, Array] = {}
         self._values: dict[Expr, Array] = {}
         self._forms: dict[Expr, Form] = {}
+        self._inherited = 0  # how many of the forms came from earlier blocks
+
+    def next_block(self) -> None:
+        """Start another block. The forms so far are kept, unless they may hold helper columns of the last one."""
+        while self.builder.has_helpers and len(self._forms) > self._inherited:
+            self._forms.popitem()
+        self._inherited = len(self._forms)
+        self.builder = Builder(self._layout.size, np.array([self._layout.lower, self._layout.upper]))
 
     def fix(self, scenario: Mapping[str, Array]) -> None:
         """Give the uncertain parameters new values. The parts that are free of them keep their columns."""
@@ -66,9 +74,11 @@ class Lowering:
             return node.param  # type: ignore[no-any-return]
         return value(node, self._values, self._scenario)[:, 0]
 
-    def rounding(self) -> float:
-        """How far rounding may have moved the constants so far."""
-        numbers = [*(form.constant for form in self._forms.values()), *(each[:, 0] for each in self._values.values())]
+    def rounding(self, root: Expr | None = None) -> float:
+        """How far rounding may have moved the constants so far, or those of one expression."""
+        nodes = order(root) if root else [*self._forms, *self._values]
+        numbers = [self._forms[node].constant for node in nodes if node in self._forms]
+        numbers += [self._values[node][:, 0] for node in nodes if node in self._values]
         sizes = np.abs(np.concatenate(numbers))
         return _ROUNDING * float(sizes[sizes < limits.MAGNITUDE].max(initial=0.0))
 

@@ -88,6 +88,16 @@ class UncertaintySet(ABC):
         """A proven upper bound on direction @ w over the set."""
         return float(direction @ self.argmax(direction)) + self.rounding(direction)
 
+    def extremes(self, directions: Array) -> tuple[Array, Array]:
+        """`argmax` and `support` of each row."""
+        points = np.array([self.argmax(direction) for direction in directions]).reshape(directions.shape)
+        return points, np.array([self.support(direction) for direction in directions])
+
+    def attained(self, directions: Array, points: Array) -> tuple[Array, Array]:
+        """`extremes`, for a set whose `argmax` of each row is exact but for rounding."""
+        roundings = 4 * (self.size + 2) * EPSILON * (np.abs(directions) @ self.reach)
+        return points, np.einsum("ij,ij->i", directions, points) + roundings
+
     def rounding(self, direction: Array) -> float:
         """More than the rounding error of any dot product of `direction` with a point of the set."""
         return 4 * (self.size + 2) * EPSILON * float(np.abs(direction) @ self.reach)

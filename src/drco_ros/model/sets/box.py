@@ -44,6 +44,9 @@ class Box(UncertaintySet):
     def argmax(self, direction: Array) -> Array:
         return np.where(direction > 0, self.upper, self.lower)
 
+    def extremes(self, directions: Array) -> tuple[Array, Array]:
+        return self.attained(directions, self.argmax(directions))
+
     def retract(self, points: Array) -> Array:
         return np.minimum(np.maximum(points, self.lower[:, None]), self.upper[:, None])
 

@@ -44,6 +44,9 @@ class Budget(UncertaintySet):
         rank = np.argsort(np.argsort(-np.abs(direction), kind="stable"))
         return np.asarray(np.where(direction < 0, -1.0, 1.0) * np.clip(self.gamma - rank, 0, 1))
 
+    def extremes(self, directions: Array) -> tuple[Array, Array]:
+        return self.attained(directions, self.argmax(directions))
+
     def retract(self, points: Array) -> Array:
         points = np.clip(points, -1, 1)
         spent: Array = np.abs(points).sum(0)

@@ -55,6 +55,11 @@ class Ellipsoid(UncertaintySet):
         scaled = direction / largest
         return np.asarray(scaled / math.sqrt(scaled @ scaled))
 
+    def extremes(self, directions: Array) -> tuple[Array, Array]:
+        largest = np.abs(directions).max(1, keepdims=True)
+        scaled = np.divide(directions, largest, out=np.ones(directions.shape), where=largest > 0)
+        return self.attained(directions, scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
+
     def retract(self, points: Array) -> Array:
         length: Array = np.sqrt((points * points).sum(0))
         return points / np.maximum(length, 1.0)
