@@ -110,8 +110,17 @@ class FiniteProblem:
         """
         sizes = np.zeros(self._count) if restrictions is None else restrictions
         margins = self._margin * np.append(sizes, 0.0)[self._block_of_row]
-        posed = replace(self.program, constant=self.program.constant - margins)
-        task = Task(posed, margins, proximal, accuracy, bounded, polished)
+        return self._solve(Task(self._posed(margins), margins, proximal, accuracy, bounded, polished))
+
+    def solve_by_rows(self, accuracy: Callable[[float], float], first: Array, bounded: bool = True) -> Solution:
+        """With a restriction of its own for each of the first rows."""
+        margins = np.append(first, np.zeros(len(self._margin) - len(first)))
+        return self._solve(Task(self._posed(margins), margins, None, accuracy, bounded))
+
+    def _posed(self, margins: Array) -> Program:
+        return replace(self.program, constant=self.program.constant - margins)
+
+    def _solve(self, task: Task) -> Solution:
         with np.errstate(all="ignore"):
             found = self._search.run(task)
             return self._without_point(found) if isinstance(found, NoPoint) else self._solution(task, found)

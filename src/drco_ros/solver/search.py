@@ -22,7 +22,7 @@ from drco_ros.solver.verifier import Bound, Verifier
 ATTEMPTS = 10
 _FEASIBLE = 1e-10  # a point that misses its rows by less overrules a dual vector that seems to refute it
 _ACCURATE = 3e-9  # the miss at which no other attempt is needed
-_POLISHED = 3e-15
+_POLISHED = 3e-15  # the same for a polished point
 _USABLE = 1e-4  # with a larger miss, a point is no answer at all
 _RETRY_ALLOWANCE = 10  # how much less accurate a later attempt may be
 _FINEST = 1e-11  # of the cost: no smaller gap is asked of the solver

@@ -17,7 +17,7 @@ from drco_ros.solver.ranges import narrowed, propagated
 from drco_ros.solver.scaling import Attempt
 
 _PLAIN = (1e-2, 1e3)  # a problem whose sizes are all in here needs no units of its own
-_FAINT_LIMIT = 1e-5
+_FAINT_LIMIT = 1e-5  # the solver's tolerance is more than a hundred-thousandth of a smaller constant
 _NESTING = 3  # functions within functions whose values a first centre follows
 _SWEEPS = 8  # from rows to columns and back; columns that are still unknown then get the typical size
 _NEGLIGIBLE_VARIABLE, _NEGLIGIBLE_HELPER = 1e-1, 1e-3  # of a row: the least that a column must move one of them

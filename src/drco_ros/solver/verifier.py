@@ -26,7 +26,7 @@ _FAINT = 1e-7  # of a scaled cone's size, or of the largest multiplier: a smalle
 _RESIDUAL = 1e-5  # of the cost's unit: a smaller slope is an error, and a larger one the price of a bound
 _NUDGE = 1e-3  # of the cost's unit: the slope that the second solve is given
 _ALMOST = 1e-6  # of a scaled row: a point that misses by less is an answer, and its multipliers are prices
-_CORRECTIONS = 2
+_CORRECTIONS = 2  # each leaves about a ten-millionth of the slope, so more would gain nothing
 
 Ends = tuple[Array, Array]
 

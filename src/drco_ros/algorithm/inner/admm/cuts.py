@@ -6,18 +6,18 @@ problem with a cut, so the least point above those cuts is a good guess, and its
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from drco_ros.algorithm.inner.admm.consensus import sum_below
-from drco_ros.algorithm.inner.admm.own import LocalStep
 from drco_ros.algorithm.inner.admm.scale import FleetScale
+from drco_ros.algorithm.inner.admm.steps import LocalStep
 from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.model.arrays import Array
 from drco_ros.solver.block import Block, Cone, cone_table
-from drco_ros.solver.columns import Placed, Units
+from drco_ros.solver.columns import Units, VariableBox
 from drco_ros.solver.conic import Backend
 from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 
@@ -68,7 +68,7 @@ class CuttingPlanes:
         if len(self._cuts) > self._capacity + self._robots:
             self._cuts = sorted(self._cuts, key=lambda each: -each.idle)[-self._capacity :]
 
-    def guess(self, centre: Array, margins: Array, accuracy: float) -> Guess:
+    def guess(self, centre: Array, base: Array, margins: Array, accuracy: float) -> Guess:
         """Minimise the sum of the t_i, with each cost cut of robot i at most t_i and each other cut at most 0."""
         cuts, box = self._cuts, self._scale.box
         size = box.shared
@@ -76,7 +76,8 @@ class CuttingPlanes:
         on_cost = np.array([cut.on_cost for cut in cuts], bool)
         slopes = np.array([cut.slope for cut in cuts]).reshape(-1, size)
         prices = np.array([cut.prices for cut in cuts]).reshape(-1, 2)
-        levels = np.array([cut.level for cut in cuts]) + (prices * margins[authors]).sum(1)
+        levels = np.array([cut.level for cut in cuts]) + (prices * base[authors]).sum(1)
+        raised = (prices * (margins - base)[authors]).sum(1)  # as restrictions, so that the bound is proven at the base
         with_cost, cost_column = np.unique(authors[on_cost], return_inverse=True)
 
         # The columns are (x, t). A cut's row is  t_i - slope @ x - level >= 0,  and the last row is the cost.
@@ -89,14 +90,18 @@ class CuttingPlanes:
         model = Block(rows, columns, matrix[rows, columns], np.append(-levels, 0.0), cones, len(with_cost))
         placed = [(block, size, 0) for block in (model, *self._equalities)]
         units = Units(centre, self._scale.units.size, fitted=True)
-        found = whole = FiniteProblem(box, placed, self._backend, units).solve(lambda _: accuracy)
-        if found.feasibility == Feasibility.FOUND:
-            found = self._nearby(whole, placed, units, accuracy)
 
+        def solve(region: VariableBox) -> Solution:
+            problem = FiniteProblem(region, placed, self._backend, units)
+            return problem.solve_by_rows(lambda _: accuracy, raised, bounded=region is box)
+
+        whole = solve(box)
         multipliers = np.zeros((self._robots, size))
         margin_prices = np.zeros((self._robots, 2))
-        if found.feasibility != Feasibility.FOUND:
-            return Guess(found.feasibility, centre, multipliers, 0.0, margin_prices)
+        if whole.feasibility != Feasibility.FOUND:
+            return Guess(whole.feasibility, centre, multipliers, 0.0, margin_prices)
+        nearby = map(solve, self._regions(centre, whole.point))
+        found = next((each for each in nearby if each.feasibility == Feasibility.FOUND), whole)
         shares = found.dual[: len(cuts)]
         pulls = shares * np.abs(slopes * units.size).max(1)
         resting = np.where(on_cost, shares > _RESTING, pulls > _RESTING * pulls.max(initial=0.0))
@@ -107,16 +112,12 @@ class CuttingPlanes:
         bound = max(whole.bound, NO_BOUND) if len(with_cost) == self._robots else NO_BOUND
         return Guess(Feasibility.FOUND, found.point, multipliers - multipliers.mean(0), bound, margin_prices)
 
-    def _nearby(self, whole: Solution, placed: Sequence[Placed], units: Units, accuracy: float) -> Solution:
-        """Too few cuts put the least point in a corner of generous bounds. One nearer by gives better new cuts."""
-        box, centre = self._scale.box, units.centre
-        distance = float(np.abs((whole.point - centre) / units.size).max())
-        radius = _TRUSTED * max(1.0, float(np.abs((centre - self._scale.units.centre) / units.size).max()))
+    def _regions(self, centre: Array, least: Array) -> Iterator[VariableBox]:
+        """Growing boxes, short of the least point. Too few cuts put that in a far corner, where new ones are poor."""
+        box, units = self._scale.box, self._scale.units
+        distance = float(np.abs((least - centre) / units.size).max())
+        radius = _TRUSTED * max(1.0, float(np.abs((centre - units.centre) / units.size).max()))
         while _TRUSTED * radius < distance:
             reach = radius * units.size
-            region = box.with_shared(np.maximum(box.lower, centre - reach), np.minimum(box.upper, centre + reach))
-            found = FiniteProblem(region, placed, self._backend, units).solve(lambda _: accuracy, bounded=False)
-            if found.feasibility == Feasibility.FOUND:
-                return found
+            yield box.with_shared(np.maximum(box.lower, centre - reach), np.minimum(box.upper, centre + reach))
             radius *= _TRUSTED**2
-        return whole

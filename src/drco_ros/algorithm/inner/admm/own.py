@@ -5,17 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from drco_ros.algorithm.inner.admm.consensus import sum_below
 from drco_ros.algorithm.inner.admm.scale import NOISE, ROUNDING, FleetScale
-from drco_ros.algorithm.inner.base import NO_BOUND
+from drco_ros.algorithm.inner.admm.steps import LocalStep
 from drco_ros.algorithm.local import CERTAIN_TOLERANCE, LocalProblem, Surface
 from drco_ros.model.arrays import Array
-from drco_ros.protocol.messages import PeerError
 from drco_ros.solver.block import Block, Cone, cone_table
 from drco_ros.solver.columns import Placed, Units, VariableBox
 from drco_ros.solver.conic import Backend
@@ -25,39 +24,6 @@ from drco_ros.solver.program import Proximal
 _OUTSIDE = 0.1  # in the fleet's units: how far outside the point is whose projection gives a feasibility cut
 _CUT_ACCURACY = 1e-8  # of that cut, in the same units
 _CLOSE = 1e-3  # of the restriction: a point this near to the robot's own satisfies it
-
-
-@dataclass(frozen=True, eq=False)
-class LocalStep:
-    """The step from the point asked about to the robot's own, and the value there of a cut that the robot has proven.
-
-    The cut's slope is `tilt`, plus the one that an ADMM step implies. Margins and their prices come in pairs: for the
-    surfaces, and for the certain inequalities.
-    """
-
-    feasibility: Feasibility
-    step: Array
-    cost: float = 0.0
-    bound: float = NO_BOUND
-    prices: tuple[float, float] = (0.0, 0.0)
-    satisfied: bool = False  # the point asked about satisfies the robot
-    tilt: Array | float = 0.0
-
-    @property
-    def has_cut(self) -> bool:
-        return self.feasibility == Feasibility.FOUND and self.bound > NO_BOUND
-
-    def encode(self) -> Array:
-        head = [self.feasibility, self.cost, max(self.bound, NO_BOUND), *self.prices, self.satisfied]
-        return np.concatenate((head, self.step, np.ravel(self.tilt) if np.any(self.tilt) else []))
-
-    @staticmethod
-    def decode(numbers: Array, size: int) -> LocalStep:
-        feasibility, cost, bound, on_surfaces, on_certain, satisfied = numbers[:6].tolist()
-        if len(numbers) not in (6 + size, 6 + 2 * size):
-            raise PeerError("its iterate has the wrong size")
-        step, tilt = numbers[6 : 6 + size], numbers[6 + size :] if len(numbers) > 6 + size else 0.0
-        return LocalStep(Feasibility(feasibility), step, cost, bound, (on_surfaces, on_certain), bool(satisfied), tilt)
 
 
 class OwnProblem:

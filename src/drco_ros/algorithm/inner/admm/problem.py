@@ -20,8 +20,9 @@ import numpy as np
 from drco_ros.algorithm.inner.admm.consensus import Consensus, State, exact_sum, sum_below
 from drco_ros.algorithm.inner.admm.cuts import Cut, CuttingPlanes
 from drco_ros.algorithm.inner.admm.margins import Margins
-from drco_ros.algorithm.inner.admm.own import LocalStep, OwnProblem
+from drco_ros.algorithm.inner.admm.own import OwnProblem
 from drco_ros.algorithm.inner.admm.scale import NOISE, FleetScale, Misfit
+from drco_ros.algorithm.inner.admm.steps import LocalStep, LocalSteps
 from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext
@@ -64,38 +65,6 @@ class AdmmPoint:
     cost: float = NO_BOUND  # unknown after a rough solve
     misfit: Misfit | None = None  # the solve has paused, for the fleet to review its units
     trouble: str = ""  # a robot's conic solver keeps failing
-
-
-@dataclass(frozen=True, eq=False)
-class _LocalSteps:
-    """The members' replies to one question, side by side."""
-
-    each: Sequence[LocalStep]
-    lengths: Array  # the fleet's units
-
-    @property
-    def steps(self) -> Array:
-        return np.array([reply.step for reply in self.each])
-
-    @property
-    def prices(self) -> Array:
-        return np.array([reply.prices for reply in self.each])
-
-    @property
-    def cost(self) -> float:
-        return math.fsum(reply.cost for reply in self.each)
-
-    @property
-    def found(self) -> bool:
-        return all(reply.feasibility == Feasibility.FOUND for reply in self.each)
-
-    @property
-    def empty(self) -> bool:
-        return any(reply.feasibility == Feasibility.EMPTY for reply in self.each)
-
-    @property
-    def length(self) -> float:
-        return float(np.abs(self.steps / self.lengths).max())
 
 
 @dataclass
@@ -233,7 +202,7 @@ class AdmmProblem:
         cause = own.cause if robot == self._me else "the conic solver keeps failing, and that robot's result says why"
         return f"at {self._context.members[robot]}, {cause}"
 
-    def _review(self, state: State, replies: _LocalSteps) -> Misfit | None:
+    def _review(self, state: State, replies: LocalSteps) -> Misfit | None:
         """Now and then, and less often each time: are the units far too coarse for the cost as it has turned out?"""
         self._age += 1
         if self._age < self._review_at or not (self._with_cost and self._scale.units.fitted and replies.found):
@@ -256,7 +225,7 @@ class AdmmProblem:
 
     def _round(
         self, own: OwnProblem, precision: Precision, trials: Sequence[tuple[State, Array]], proposing: bool
-    ) -> Parts[tuple[Array, _LocalSteps, list[tuple[_LocalSteps, _LocalSteps]]]]:
+    ) -> Parts[tuple[Array, LocalSteps, list[tuple[LocalSteps, LocalSteps]]]]:
         """The leader's proposal, the ADMM steps, and the steps from each trial's state and its point's inspection."""
         state, me = self._consensus.state, self._me
         margins, least = self.margins.values, self.margins.least
@@ -274,7 +243,7 @@ class AdmmProblem:
             self._add_feasibility_cuts(point, inspected, least)
         return proposal, replies, tried
 
-    def _read(self, heard: Sequence[Array], count: int) -> tuple[Array, list[_LocalSteps]]:
+    def _read(self, heard: Sequence[Array], count: int) -> tuple[Array, list[LocalSteps]]:
         """The leader's proposal, and the replies to each question."""
         proposals, replies = [], []
         for author, payload in zip(self._context.members, heard, strict=True):
@@ -284,9 +253,9 @@ class AdmmProblem:
                     raise PeerError("it answers other questions")
                 proposals.append(proposal)
                 replies.append([LocalStep.decode(part, self._box.shared) for part in parts])
-        return proposals[0], [_LocalSteps(each, self._scale.units.size) for each in zip(*replies, strict=True)]
+        return proposals[0], [LocalSteps(each, self._scale.units.size) for each in zip(*replies, strict=True)]
 
-    def _add_cost_cuts(self, state: State, replies: _LocalSteps, margins: Array) -> None:
+    def _add_cost_cuts(self, state: State, replies: LocalSteps, margins: Array) -> None:
         """Each reply is a cut below its robot's cost. The least of their sum within the box is a dual bound."""
         if not self._with_cost:
             return
@@ -305,7 +274,7 @@ class AdmmProblem:
             if self._cuts and reply.has_cut:
                 self._cuts.add(Cut.of(robot, True, reply, slopes[robot], state.point, margins[robot]))
 
-    def _add_feasibility_cuts(self, point: Array, replies: _LocalSteps, margins: Array) -> None:
+    def _add_feasibility_cuts(self, point: Array, replies: LocalSteps, margins: Array) -> None:
         for robot, reply in enumerate(replies.each):
             if self._cuts and reply.has_cut and np.any(reply.tilt):
                 self._cuts.add(Cut.of(robot, False, reply, np.asarray(reply.tilt), point, margins[robot]))
@@ -317,7 +286,8 @@ class AdmmProblem:
     def _propose(self, state: State, margins: Array, accuracy: float) -> Array:
         if not self._cuts:
             return nothing()
-        guess = self._cuts.guess(np.clip(state.point, self._box.lower, self._box.upper), margins, accuracy)
+        centre = np.clip(state.point, self._box.lower, self._box.upper)
+        guess = self._cuts.guess(centre, self.margins.base, margins, accuracy)
         offsets = guess.multipliers / state.penalty  # sent as ADMM's own iterates are: in units of x
         return pack(np.array([guess.feasibility, guess.bound]), guess.prices.ravel(), guess.point, offsets.ravel())
 
@@ -335,7 +305,7 @@ class AdmmProblem:
         )
 
 
-def _worth(inspected: _LocalSteps, slopes: Array, precision: Precision, allowed: float) -> float:
+def _worth(inspected: LocalSteps, slopes: Array, precision: Precision, allowed: float) -> float:
     """The cost of an inspected point, if it will do. One that need not be feasible pays for its distances."""
     if not inspected.found:
         return math.inf

@@ -21,7 +21,7 @@ from drco_ros.solver.units import told_sizes, with_helpers
 NOISE = 1e-9  # a distance that the conic solver cannot tell from zero, for a point of size 1
 ROUNDING = 1e-14  # of a point: a distance that its own digits cannot tell from zero
 _WIDEST = 1e4  # of plain bounds
-_PLAIN_COST = (1e-3, 1e3)
+_PLAIN_COST = (1e-3, 1e3)  # what a step of 1 may change a plain cost by
 _FINEST_CELL = 1e-9  # of a range's ends
 _PINNED = 8 * _FINEST_CELL  # a range of so few cells is that of a variable with one value, and says nothing of units
 _ZERO = 1e-45  # and so is what outward rounding leaves of the value 0
