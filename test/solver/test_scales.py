@@ -55,6 +55,15 @@ def test_constraints_that_meet_in_one_point_are_never_infeasible(limit):
     assert result.lower <= limit
 
 
+@pytest.mark.parametrize("schedule", ["adaptive", "paper"])
+@pytest.mark.parametrize("speed", [1e-3, 1e6])
+def test_the_least_drag_for_a_travel_time(speed, schedule):
+    # With sum(1/v) <= T, the least of k @ v**3 is sum(k**(1/4))**4 / T**3.
+    agents = {"a": {"objective": f"[1, 16, 81] @ v**3/{speed**3}"}, "b": guard(f"y*sum(1/v) <= {6 / speed}", 1, 2)}
+    result = solved(agents, {"v": {"size": 3, "lower": 0, "upper": 1e3 * speed}}, schedule=schedule)
+    assert_encloses(result, 6**4 / 3**3)
+
+
 def test_a_double_sum_that_starts_from_zero():
     weights = np.arange(200, 0, -1) / 100  # of each push on the last position
     agents = {"a": {"objective": "sum_squares(u)"}, "b": {"constraints": ["cumsum(cumsum(u))[-1]/100 == 30"]}}

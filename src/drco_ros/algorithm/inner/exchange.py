@@ -157,15 +157,12 @@ class Exchange(Inner):
         self, entries: Sequence[_Entry], lower: Solution, wanted: Restrictions, allowed: _Allowed
     ) -> Iterates:
         """The paper's upper problem, g_i(x, y) <= -eps_i. A block holds g_i divided by its `unit`."""
-        eps = wanted.given or {}
-        sizes = [
-            max(eps[entry.author] / entry.block.unit, SMALLEST_RESTRICTION) if entry.role == _Role.SURFACE else 0.0
-            for entry in entries
-        ]
-        upper = self._stack(entries).solve(
-            lambda cost: allowed(cost) / _FINER, np.array(sizes), polished=wanted.polished
-        )
-        exhausted = upper.feasibility != Feasibility.FOUND and max(sizes, default=0.0) <= SMALLEST_RESTRICTION
+        eps, problem = wanted.given or {}, self._stack(entries)
+        surfaces = np.array([entry.role == _Role.SURFACE for entry in entries], bool)
+        sizes = surfaces * np.array([eps[entry.author] / entry.block.unit for entry in entries])
+        floors = surfaces * problem.scales * SMALLEST_RESTRICTION
+        upper = problem.solve(lambda cost: allowed(cost) / _FINER, np.maximum(sizes, floors), polished=wanted.polished)
+        exhausted = upper.feasibility != Feasibility.FOUND and bool((sizes <= floors).all())
         candidate = lower.point if exhausted else upper.point
         return Iterates(Feasibility.FOUND, lower.point, candidate, lower.bound, exhausted=exhausted)
 
