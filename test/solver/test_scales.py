@@ -1,6 +1,7 @@
 """Problems with closed forms, whose numbers are far from 1."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -95,6 +96,16 @@ def test_a_small_ball_is_kept_although_the_first_restriction_leaves_no_point():
         "c": guard("x[1] - 0.001*y >= -0.002"),
     }
     assert_encloses(solved(agents, {"x": {"size": 2, "lower": -0.1, "upper": 0.1}}), 1e-8)
+
+
+@pytest.mark.parametrize("cost", ["1e5*abs(a @ x - 7)", "1e5*sin(5*y)*(a @ x - 7)"])
+def test_a_cost_of_zero_whose_large_terms_cancel(cost):
+    rng = np.random.default_rng(0)
+    data = {"a": rng.normal(size=30), "c": 1e3 * rng.normal(size=30)}
+    agents = {"a": guard("norm(x - c) <= 4000 + y", -1, 1, objective=cost, data=data)}
+    result = solved(agents, {"x": {"size": 30, "lower": -1e6, "upper": 1e6}})
+    residual = sum(Fraction(a) * Fraction(x) for a, x in zip(data["a"], result.x["x"], strict=True)) - 7
+    assert result.lower <= 0 <= 100_000 * abs(residual) <= result.upper <= 1e-5
 
 
 @pytest.mark.parametrize("inner", ["exchange", "admm"])

@@ -123,7 +123,7 @@ class Judge:
             return bounds["objective"]
         if not request.with_cost or not self._local.cost_expr.variables or not math.isfinite(searched.cost):
             return searched.cost
-        return self._local.certain_cost_bound(searched.point)
+        return self._local.certain_cost_bound(searched.point, request.slack)
 
     def _at(self, iterate: Array, request: ProofRequest) -> _Searched:
         point = self._local.layout.split(iterate)
@@ -144,7 +144,7 @@ class Judge:
                 exact = min(request.slack, _COST_NOISE * max(1.0, abs(peaks[index][0].value)))
                 proof = row.oracle.maximise(point, exact, min(request.budget, _EXACT_COST_BUDGET), hints)
                 if not proof.bound - proof.peaks[0].value <= request.slack:
-                    proof = row.oracle.maximise(point, request.slack, request.budget, hints)
+                    proof = row.oracle.maximise(point, request.slack, request.budget, hints, sharp=True)
                 settled = proof.bound - proof.peaks[0].value <= 2 * request.slack
             else:
                 proof = row.oracle.prove(point, 0.0, request.budget, hints)

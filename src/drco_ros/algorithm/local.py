@@ -11,10 +11,11 @@ import numpy as np
 from drco_ros.model import build
 from drco_ros.model.arrays import Array
 from drco_ros.model.evaluate import as_batch, evaluate
-from drco_ros.model.expression import Expr
+from drco_ros.model.expression import Expr, order
 from drco_ros.model.problem import Layout, Problem, Term, Variable
 from drco_ros.oracle import Oracle, Values, check_problem, oracles
 from drco_ros.oracle.domains import Domains
+from drco_ros.oracle.exact import enclosures
 from drco_ros.oracle.intervals import Ranges, between
 from drco_ros.oracle.joint import JointOracle, are_large, is_chained, joint_oracles
 from drco_ros.solver.block import Block, Cone
@@ -127,11 +128,14 @@ class LocalProblem:
         cost = float(evaluate(self.cost_expr, as_batch(point))[0, 0])
         return math.inf if math.isnan(cost) else cost
 
-    def certain_cost_bound(self, point: Values) -> float:
-        """No less than the exact value of an objective that has no uncertainty, however its terms cancel."""
-        with np.errstate(all="ignore"):
-            leaves = {name: between(values, values) for name, values in point.items()}
-            return float(Ranges(leaves).of(self.cost_expr)[1, 0])
+    @np.errstate(all="ignore")
+    def certain_cost_bound(self, point: Values, slack: float) -> float:
+        """No less than the exact value of a certain objective, and within `slack` of it if fractions can do that."""
+        leaves = {name: between(values, values) for name, values in point.items()}
+        least, most = Ranges(leaves).of(self.cost_expr)[:, 0].tolist()
+        if most - least > slack and (sharp := enclosures(order(self.cost_expr), leaves)):
+            return float(sharp[self.cost_expr].ravel()[1])
+        return float(most)
 
     def certain_excess(self, term: Term, point: Values) -> float:
         """A certain constraint's violation, scaled as `CERTAIN_TOLERANCE` is."""
@@ -150,13 +154,15 @@ class LocalProblem:
         return {label(term): " + ".join(found.get(label(term), certain)) for term in terms}
 
 
+@np.errstate(all="ignore")
 def _worst_cost(problem: Problem) -> Variable:
-    """Its bounds hold every value of the objective, with so much room that they never bind. They may be infinite."""
+    """Its bounds hold every worst case of the objective, with room above that never binds. They may be infinite."""
     boxes = {each.name: between(each.lower, each.upper) for each in (*problem.shared, *problem.private)}
-    boxes |= {name: between(each.lower, each.upper) for name, each in problem.sets.items()}
-    with np.errstate(all="ignore"):
-        least, most = Ranges(boxes).of(problem.objective.expr)
-        return Variable(WORST_COST, (), least - np.abs(least) - 1, most + np.abs(most) + 1)
+    sets = {name: between(each.lower, each.upper) for name, each in problem.sets.items()}
+    nominal = {name: between(each.member, each.member) for name, each in problem.sets.items()}
+    least = Ranges(boxes | nominal).of(problem.objective.expr)[0]
+    most = Ranges(boxes | sets).of(problem.objective.expr)[1]
+    return Variable(WORST_COST, (), least, most + np.abs(most) + 1)
 
 
 def label(term: Term) -> str:

@@ -115,7 +115,7 @@ class Adaptive(Schedule):
         drowned = not (unrefuted or added or iterates.exhausted)  # no y refutes the point, and yet it is not proven
         self.restrictions = Restrictions(
             least=iterates.restriction * (4 if last.least else 1.5) if drowned else last.least,
-            polished=last.polished or drowned,
+            polished=last.polished or drowned or too_costly,
             share=last.share / 4 if too_costly else last.share,
             cautious=0.0 if has_point else max(record.violation for record in records) / 4,
         )

@@ -1,11 +1,11 @@
-"""Interval arithmetic in rational numbers, for a row that holds with no room at all, such as 0 * y <= 0.
+"""Interval arithmetic in rational numbers. It is slow, and is tried only where outward rounding cannot succeed.
 
-Outward rounding can never prove that. This is slow, and is tried only when a row's worst value is exactly its limit.
+That is a row which holds with no room at all, such as 0 * y <= 0, and a cost whose large terms cancel at the point.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from drco_ros.model.expression import Expr, order
 from drco_ros.model.ops import OPS
-from drco_ros.oracle.intervals import Interval, Ranges
+from drco_ros.oracle.intervals import Interval, between, enclose
 
 Ends = Any  # an array of fractions, shaped (size, 2): each entry's lower and upper end
 
@@ -24,22 +24,42 @@ _rational = np.vectorize(Fraction, otypes=[object])
 
 def is_at_most(expr: Expr, leaves: Mapping[str, Interval], target: float) -> bool:
     """Whether the scalar is proven to be at most the target, while each name stays in its box."""
-    nodes = order(expr)
-    if sum(node.size for node in nodes) > _ENTRIES:
-        return False
-    rounded = Ranges(leaves)
+    known = enclosures(order(expr), leaves)
+    return expr in known and bool(known[expr].ravel()[1] <= target)
+
+
+def enclosures(nodes: Sequence[Expr], leaves: Mapping[str, Interval]) -> dict[Expr, Interval]:
+    """Of nodes that come operands first, each rounded outward only once. Empty if they are too large."""
+    rounded: dict[Expr, Interval] = {}
     known: dict[Expr, Ends] = {}
+    if sum(node.size for node in nodes) > _ENTRIES:
+        return rounded
     for node in nodes:
-        operands = [known[arg] for arg in node.args]
-        if node.op in _RISING:
-            known[node] = OPS[node.op].value(node, *operands)
-        elif node.op in _RULES and (ends := _RULES[node.op](node, *operands)) is not None:
-            known[node] = ends
-        elif np.isfinite(rounded.of(node)).all():  # leaves are exact as they are, and a 0 may yet cancel the rest
-            known[node] = _rational(rounded.of(node).T)
+        enclose([node], rounded, leaves)
+        if not np.isfinite(rounded[node]).all():
+            continue
+        if (ends := _exactly(node, known)) is None:  # leaves are exact as they are, and a 0 may yet cancel the rest
+            known[node] = _rational(rounded[node][:, :, 0, 0].T)
         else:
-            return False
-    return bool(known[expr][0, 1] <= target)
+            known[node], rounded[node] = ends, _outward(ends)
+    return rounded
+
+
+def _exactly(node: Expr, known: Mapping[Expr, Ends]) -> Ends | None:
+    if not all(arg in known for arg in node.args):
+        return None
+    operands = [known[arg] for arg in node.args]
+    if node.op in _RISING:
+        return OPS[node.op].value(node, *operands)
+    return _RULES[node.op](node, *operands) if node.op in _RULES else None
+
+
+def _outward(ends: Ends) -> Interval:
+    """The nearest doubles, or the next ones where those are inside."""
+    nearest = ends.astype(float)
+    inside = (_rational(nearest) - ends) * [1, -1] > 0
+    lower, upper = np.where(inside, np.nextafter(nearest, [-np.inf, np.inf]), nearest).T
+    return between(lower, upper)
 
 
 def _product(a: Ends, b: Ends) -> Ends:

@@ -13,7 +13,8 @@ from drco_ros.model.evaluate import as_batch, compute
 from drco_ros.model.expression import Expr
 from drco_ros.model.graph import inline, order
 from drco_ros.oracle.derivative import gradient
-from drco_ros.oracle.intervals import Interval, between, enclose
+from drco_ros.oracle.exact import enclosures
+from drco_ros.oracle.intervals import Interval, between, enclose, midpoint_radius
 from drco_ros.oracle.kinks import sides
 
 Values = Mapping[str, Array]
@@ -81,6 +82,12 @@ class Section:
         self._started: set[_Program] = set()
         self._floats: dict[Expr, Array] = {}
         self._intervals: dict[Expr, Interval] = {}
+
+    def sharpen(self) -> None:
+        """Work out what depends on x alone in rational numbers, so that terms which cancel there leave no noise."""
+        self._intervals = enclosures(self.function.program(0).fixed, self.variables)
+        finite = {node: ends for node, ends in self._intervals.items() if np.isfinite(ends).all()}
+        self._floats = {node: midpoint_radius(ends)[0][:, 0] for node, ends in finite.items()}
 
     @cached_property
     def variables(self) -> dict[str, Interval]:

@@ -132,7 +132,9 @@ class JointOracle:
                     break
         return Proof(float(bounds.max()), peaks)
 
-    def maximise(self, point: Values, slack: float, budget: int, hints: Sequence[Values] = ()) -> Proof:
+    def maximise(
+        self, point: Values, slack: float, budget: int, hints: Sequence[Values] = (), sharp: bool = False
+    ) -> Proof:
         return Proof(float(self._bounds(point).max()), self.search(point))
 
     def _bounds(self, point: Values) -> Array:

@@ -79,24 +79,34 @@ class Oracle:
         """Work until the bound is at most `target`, a peak is above it, or `budget` boxes are spent."""
         return self._bound(point, Cutoffs(target, 0.0, target, budget), hints)
 
-    def maximise(self, point: Values, slack: float, budget: int, hints: Sequence[Values] = ()) -> Proof:
-        """Work until the bound is within `slack` of the best peak, or `budget` boxes are spent."""
-        return self._bound(point, Cutoffs(-math.inf, slack, math.inf, budget), hints)
+    def maximise(
+        self, point: Values, slack: float, budget: int, hints: Sequence[Values] = (), sharp: bool = False
+    ) -> Proof:
+        """Work until the bound is within `slack` of the best peak, or `budget` boxes are spent.
+
+        A `sharp` proof is slower, and loses no digits where large terms cancel at the point.
+        """
+        return self._bound(point, Cutoffs(-math.inf, slack, math.inf, budget), hints, sharp)
 
     def _key(self, point: Values, hints: Sequence[Values]) -> list[bytes]:
         scenarios = [values for hint in hints for values in hint.values()]
         return [np.asarray(values).tobytes() for values in (*map(point.get, self.expr.variables), *scenarios)]
 
-    def _search(self, point: Values, hints: Sequence[Values]) -> tuple[list[Section], list[Maxima]]:
+    def _search(
+        self, point: Values, hints: Sequence[Values], sharp: bool = False
+    ) -> tuple[list[Section], list[Maxima]]:
         sections = [Section(summand.method.function, point) for summand in self._summands]
-        if self._last and self._last[0] == self._key(point, hints):
+        if sharp:
+            for section in sections:
+                section.sharpen()
+        elif self._last and self._last[0] == self._key(point, hints):
             return sections, list(self._last[1])
         pairs = zip(self._summands, sections, strict=True)
         return sections, [summand.method.search(section, _columns(summand, hints)) for summand, section in pairs]
 
-    def _bound(self, point: Values, cutoffs: Cutoffs, hints: Sequence[Values]) -> Proof:
+    def _bound(self, point: Values, cutoffs: Cutoffs, hints: Sequence[Values], sharp: bool = False) -> Proof:
         with np.errstate(all="ignore"):
-            sections, found = self._search(point, hints)
+            sections, found = self._search(point, hints, sharp)
             if not all(np.isfinite(point[name]).all() for name in self.expr.variables):
                 bound = math.inf
             elif sum(each.best for each in found) == cutoffs.ceiling and self._holds_exactly(point, cutoffs.ceiling):

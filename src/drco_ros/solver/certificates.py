@@ -112,6 +112,14 @@ def refutes(program: Program, z: Array) -> bool:
     return dual_bound(program.without_cost(), np.zeros(len(program.linear)), z) > 0
 
 
+def exact_rows(program: Program, v: Array) -> Array:
+    """`rows_at`, with each row rounded only once."""
+    matrix = program.matrix
+    transposed = Matrix.of_entries(matrix.columns, matrix.rows, matrix.weights, matrix.shape[::-1])
+    rows = zip(_by_column(transposed, v), program.constant.tolist(), strict=True)
+    return np.array([_exact_sum([*terms, constant]) for terms, constant in rows])
+
+
 def _by_column(matrix: Matrix, vector: Array) -> list[list[float]]:
     """For each column, numbers whose sum is exactly its product with the vector."""
     terms = _products(matrix.weights, vector[matrix.rows]).T.ravel().tolist()

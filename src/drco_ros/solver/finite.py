@@ -15,6 +15,7 @@ from drco_ros.solver.block import Cone
 from drco_ros.solver.columns import Placed, Stack, Units, VariableBox
 from drco_ros.solver.conic import Backend
 from drco_ros.solver.form import totals
+from drco_ros.solver.polish import polished
 from drco_ros.solver.program import Program, Proximal
 from drco_ros.solver.search import Graded, NoPoint, Search, Task
 from drco_ros.solver.units import first_units
@@ -55,6 +56,7 @@ class FiniteProblem:
     def __init__(
         self, box: VariableBox, placed: Sequence[Placed], backend: Backend = run_clarabel, units: Units | None = None
     ) -> None:
+        self._backend = backend
         self._size = len(box.lower)
         self._count = len(placed)
         self.program, self._block_of_row = Program.of(Stack(box, placed))
@@ -100,17 +102,17 @@ class FiniteProblem:
         restrictions: Array | None = None,
         proximal: Proximal | None = None,
         bounded: bool = True,
-        polished: bool = False,
+        polish: bool = False,
     ) -> Solution:
         """With each block's MARGIN rows at least its restriction. Value and bound include the proximal term.
 
         The solver tries again, in units that fit its last point, until value and bound agree to `accuracy(value)`.
-        Unless `bounded`, only the point is wanted, and no bound is verified. A `polished` point meets its rows nearly
-        to the last digit, which takes more attempts.
+        Unless `bounded`, only the point is wanted, and no bound is verified. With `polish`, one more solve makes the point
+        meet its rows nearly to the last digit.
         """
         sizes = np.zeros(self._count) if restrictions is None else restrictions
         margins = self._margin * np.append(sizes, 0.0)[self._block_of_row]
-        return self._solve(Task(self._posed(margins), margins, proximal, accuracy, bounded, polished))
+        return self._solve(Task(self._posed(margins), margins, proximal, accuracy, bounded), polish)
 
     def solve_by_rows(self, accuracy: Callable[[float], float], first: Array, bounded: bool = True) -> Solution:
         """With a restriction of its own for each of the first rows."""
@@ -120,10 +122,15 @@ class FiniteProblem:
     def _posed(self, margins: Array) -> Program:
         return replace(self.program, constant=self.program.constant - margins)
 
-    def _solve(self, task: Task) -> Solution:
+    def _solve(self, task: Task, polish: bool = False) -> Solution:
         with np.errstate(all="ignore"):
             found = self._search.run(task)
-            return self._without_point(found) if isinstance(found, NoPoint) else self._solution(task, found)
+            if isinstance(found, NoPoint):
+                return self._without_point(found)
+            if polish:
+                point = polished(task.posed, found.attempt, self._backend, task.accuracy(found.value))
+                found = replace(found, attempt=replace(found.attempt, point=point), value=task.posed.cost(point))
+            return self._solution(task, found)
 
     def _solution(self, task: Task, found: Graded) -> Solution:
         point, dual = found.attempt.point, found.attempt.dual

@@ -22,7 +22,6 @@ from drco_ros.solver.verifier import Bound, Verifier
 ATTEMPTS = 10
 _FEASIBLE = 1e-10  # a point that misses its rows by less overrules a dual vector that seems to refute it
 _ACCURATE = 3e-9  # the miss at which no other attempt is needed
-_POLISHED = 3e-15  # the same for a polished point
 _USABLE = 1e-4  # with a larger miss, a point is no answer at all
 _RETRY_ALLOWANCE = 10  # how much less accurate a later attempt may be
 _FINEST = 1e-11  # of the cost: no smaller gap is asked of the solver
@@ -41,12 +40,6 @@ class Task:
     proximal: Proximal | None
     accuracy: Callable[[float], float]
     bounded: bool  # if not, only the point is wanted, and its bound is an estimate
-    polished: bool = False  # the point must meet its rows nearly to the last digit
-
-    @property
-    def miss(self) -> float:
-        """The one that will do."""
-        return _POLISHED if self.polished else _ACCURATE
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,13 +119,15 @@ class Search:
         else:
             proven = Bound(self.verifier.estimate(posed, attempt, proximal), np.zeros(0))
         bound = Bound(proven.value + added, proven.tilt)
+        if task.bounded and not proximal and value - bound.value > task.accuracy(value):
+            bound = Bound(max(bound.value, self.verifier.floor), bound.tilt)
 
         # Finer units magnify a miss, so it counts in those that the problem keeps if it is less there.
         residual = float(attempt.misses.max(initial=0.0))
         if attempt.scaling is not self.scaling:
             kept = attempt.misses * attempt.scaling.row_sizes / self.scaling.row_sizes
             residual = min(residual, float(kept.max(initial=0.0)))
-        miss = min(attempt.miss, residual) / task.miss
+        miss = min(attempt.miss, residual) / _ACCURATE
         error = max(abs(value - bound.value) / wanted, miss) / allowance
         return Graded(attempt, value, bound, residual, wanted, error if error < math.inf else _UNBOUNDED * (1 + miss))
 
@@ -148,8 +143,6 @@ class Search:
         coarseness = float((used.size / natural.size)[: task.posed.columns.variables].max())
         if good:
             return natural if coarseness > _COARSE and coarseness * best.residual > _ACCURATE else None
-        if task.polished and best.residual > task.miss and useless < _PATIENCE:
-            return Units(natural.centre, np.minimum(natural.size, used.size) / _LEAP, fitted=True)
         misfit = coarseness > _COARSE or not used.fitted or attempt.distance > _COARSE
         if (misfit and not useless) or useless == _PATIENCE - 1:
             return natural

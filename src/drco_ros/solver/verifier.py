@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 
 from drco_ros.model.arrays import Array, Mask
+from drco_ros.model.sets.base import EPSILON
 from drco_ros.solver.certificates import Minorant, minorant, quick_minorant
 from drco_ros.solver.columns import SHARED
 from drco_ros.solver.conic import Backend, BackendError
@@ -54,6 +55,12 @@ class Verifier:
     @cached_property
     def feasible_ranges(self) -> Ends | None:
         return narrowed(self._program, *self._ranges)
+
+    @cached_property
+    def floor(self) -> float:
+        """The bound of the dual vector 0. For a sum of norms it is 0 itself, with no rounding of large terms in it."""
+        program = self._program
+        return Minorant(program.fixed, program.linear, EPSILON * np.abs(program.linear)).least(*self._ranges)
 
     def _cheap_ranges(self, ceiling: float, room: float) -> tuple[Ends | None, float]:
         """Ranges of the feasible points that cost at most this ceiling or a higher one, and that one."""

@@ -31,7 +31,7 @@ class Restrictions:
     cautious: float = 0.0  # a larger restriction, in units of x, to try for a first proven point
     given: Mapping[str, float] | None = None  # each robot's eps_i, in the units of its constraints
     least: float = 0.0  # a smaller one has drowned in rounding
-    polished: bool = False  # a point has failed by the conic solver's inaccuracy alone
+    polished: bool = False  # a point has failed, or cost too much, with no y to blame
 
 
 @dataclass(frozen=True, eq=False)

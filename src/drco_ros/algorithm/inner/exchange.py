@@ -117,7 +117,7 @@ class Exchange(Inner):
         if near_the_end and not restrictions.polished and (iterates := self._upper_alone(problem, surfaces, allowed)):
             self.trouble = ""
             return iterates
-        lower = problem.solve(lambda cost: allowed(cost) / _FINER, polished=restrictions.polished)
+        lower = problem.solve(lambda cost: allowed(cost) / _FINER, polish=restrictions.polished)
         self.trouble = lower.cause and f"at {self.context.me}, {lower.cause}"
         if lower.culprit is not None:
             self.trouble += f", in {[entry for entry in entries if entry.lower][lower.culprit].author}'s part"
@@ -161,7 +161,7 @@ class Exchange(Inner):
         surfaces = np.array([entry.role == _Role.SURFACE for entry in entries], bool)
         sizes = surfaces * np.array([eps[entry.author] / entry.block.unit for entry in entries])
         floors = surfaces * problem.scales * SMALLEST_RESTRICTION
-        upper = problem.solve(lambda cost: allowed(cost) / _FINER, np.maximum(sizes, floors), polished=wanted.polished)
+        upper = problem.solve(lambda cost: allowed(cost) / _FINER, np.maximum(sizes, floors), polish=wanted.polished)
         exhausted = upper.feasibility != Feasibility.FOUND and bool((sizes <= floors).all())
         candidate = lower.point if exhausted else upper.point
         return Iterates(Feasibility.FOUND, lower.point, candidate, lower.bound, exhausted=exhausted)
@@ -187,7 +187,7 @@ class Exchange(Inner):
         while True:
             sizes = scales * np.where(surfaces, restriction, min(restriction, cushion))
             has_room = (lower.slacks >= sizes)[problem.restrictable].all()
-            upper = lower if has_room else problem.solve(lambda _: allowed / _FINER, sizes, polished=wanted.polished)
+            upper = lower if has_room else problem.solve(lambda _: allowed / _FINER, sizes, polish=wanted.polished)
             # Where there is hardly any room, a restriction can drown in the solver's residual.
             if upper.feasibility == Feasibility.FOUND and (cushion or upper.residual < restriction / 2):
                 excess = upper.value - lower.value
