@@ -107,8 +107,8 @@ class FiniteProblem:
         """With each block's MARGIN rows at least its restriction. Value and bound include the proximal term.
 
         The solver tries again, in units that fit its last point, until value and bound agree to `accuracy(value)`.
-        Unless `bounded`, only the point is wanted, and no bound is verified. With `polish`, one more solve makes the point
-        meet its rows nearly to the last digit.
+        Unless `bounded`, only the point is wanted, and no bound is verified. With `polish`, one more solve makes the
+        point meet its rows nearly to the last digit.
         """
         sizes = np.zeros(self._count) if restrictions is None else restrictions
         margins = self._margin * np.append(sizes, 0.0)[self._block_of_row]
