@@ -82,6 +82,11 @@ class FiniteProblem:
         np.minimum.at(scales, self._block_of_row[moved], self._search.scaling.reach[moved])
         return np.where(np.isinf(scales), 1.0, scales)
 
+    def largest_term(self, point: Array) -> float:
+        """That the variables give to a MARGIN row, in its block's scale, and at least 1."""
+        terms = self.program.matrix.reach(np.append(np.abs(point), np.zeros(len(self.program.linear) - len(point))))
+        return float((terms[self._margin] / self.scales[self._block_of_row[self._margin]]).max(initial=1.0))
+
     @property
     def restrictable(self) -> Mask:
         """The blocks that a restriction changes."""

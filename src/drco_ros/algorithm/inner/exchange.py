@@ -24,7 +24,7 @@ _FAR = 16  # about what one iteration divides the violation by
 _CUSHION = 1e-9  # the restriction on certain inequalities, so that they hold without their tolerance where they can
 _FINER = 50  # a finite problem is solved to the allowed gap over this
 _CHEAPEST, _DEAREST = 0.2, 0.75  # the shares of the allowed gap between which a restriction's cost should lie
-_RESOLUTION = 1e-15  # of the point's size: a smaller restriction is lost in rounding
+_RESOLUTION = 1e-15  # of a row's largest term: a smaller restriction is lost in rounding
 _ACTIVE = 1e-7  # a surface with less slack than this, beyond ten restrictions, still holds the point
 _RISE = 1e-9  # of the bound's size: the least change that counts as a rise
 _Allowed = Callable[[float], float]  # the gap that one iteration may leave, at a cost
@@ -173,11 +173,7 @@ class Exchange(Inner):
         # To first order a restriction e costs e * price, the sum of the surfaces' multipliers. Aim at allowed / 2.
         scales = problem.scales
         price = float((lower.prices * scales) @ surfaces) + TINY_DIVISOR
-        least = max(
-            wanted.least,
-            4 * lower.residual,
-            _RESOLUTION * max(1.0, float(np.abs(lower.point / problem.units.size).max())),
-        )
+        least = max(wanted.least, 4 * lower.residual, _RESOLUTION * problem.largest_term(lower.point))
         closing = max(min(self.context.settings.restriction, allowed / (2 * price)), least)
         # Near the end, a point that can close the gap is worth more than one that is merely safe.
         cautious = wanted.cautious / (float(scales[surfaces].max()) if surfaces.any() else 1.0)
