@@ -12,6 +12,7 @@ SLICE = [
     *(("curved", 1, index) for index in (3, 5, 6, 9, 10, 12, 14, 18, 19, 20, 24, 25, 28, 31, 34, 36, 40, 43, 47)),
     *(("conic", 8, index) for index in (41, 123)),  # costs of 0 whose terms cancel
     ("curved", 4, 28),  # a variable that sits on its target, where its unit becomes tiny
+    ("curved", 8, 104),  # a contradiction that only the linear rows alone show
 ]
 
 

@@ -115,12 +115,13 @@ class _Tree:
         axis = boxes.gain.argmax(0)
         each = np.arange(len(boxes))
         low, high = boxes.lower[axis, each], boxes.upper[axis, each]
-        middle = np.clip(0.5 * low + 0.5 * high, low, high)
+        middle = np.minimum(np.maximum(0.5 * low + 0.5 * high, low), high)
         corners = self._corners_only[axis]
         halves = boxes + boxes
         halves.upper[axis, each] = np.where(corners, low, middle)
         halves.lower[axis, each + len(boxes)] = np.where(corners, high, middle)
-        halves.gain[np.tile(axis, 2), np.arange(len(halves))] *= np.tile(np.where(corners, 0.0, 0.5), 2)
+        for half in (each, each + len(boxes)):
+            halves.gain[axis, half] *= 0.5 * ~corners
         return halves
 
     def _judge(self, boxes: _Boxes, second: bool) -> _Boxes:

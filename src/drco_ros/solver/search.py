@@ -84,6 +84,8 @@ class Search:
                 if best is None or not useless or found.error < best.error:
                     best = found
             units = self._next_units(task, best, useless) if best else next(rescues, None)
+            if isinstance(units, NoPoint):
+                return units
             if units is None:
                 break
             scaling = Scaling(self._program, units)
@@ -150,8 +152,8 @@ class Search:
             return magnified(task.posed, attempt, natural, best.wanted)
         return evened(task.posed, natural) if useless == _PATIENCE else None
 
-    def _rescues(self, posed: Program) -> Iterator[Units]:
-        """Other units to try, while the solver has given no point at all."""
+    def _rescues(self, posed: Program) -> Iterator[Units | NoPoint]:
+        """Other units to try, while the solver has given no point at all, or a proof from the simplest rows alone."""
         fresh = fresh_units(posed, self.scaling.units.centre)
         yield fresh
         # Rows that bind only together can put the answer far from the centre, where powers have quite another size.
@@ -163,6 +165,8 @@ class Search:
             if nearest.miss <= _USABLE:
                 fresh = fresh_units(posed, nearest.point)
                 yield fresh
+            elif self.verifier.refutes(straight, nearest):
+                yield NoPoint(refuted=True)
         except BackendError:
             pass
         yield evened(posed, fresh)

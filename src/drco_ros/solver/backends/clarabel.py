@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
 from types import SimpleNamespace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -31,28 +32,33 @@ _LISTED: WeakKeyDictionary[Cones, list[Any]] = WeakKeyDictionary()
 
 
 def run_clarabel(problem: Conic, retries: int) -> RawSolution:
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.max_threads = 1
-    settings.direct_solve_method = "qdldl"
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
-    settings.tol_infeas_abs = settings.tol_infeas_rel = _TOLERANCE
-    settings.equilibrate_enable = problem.balanced == bool(retries % 2)
-    if problem.balanced:
-        settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = _REFINEMENT
-    if retries % 4 >= 2:
-        settings.max_step_fraction = 0.9
-    if retries % 4 == 3:
-        settings.static_regularization_constant = _LIGHT_REGULARISATION
     solution = clarabel.DefaultSolver(
         _compressed(problem.quadratic, 1.0),
         problem.linear.tolist(),
         _compressed(problem.matrix, -1.0),  # Clarabel's rows are b - A v
         problem.constant.tolist(),
         _listed(problem.cones),
-        settings,
+        _settings(problem.balanced, retries % 4),
     ).solve()
     return RawSolution(np.array(solution.x), np.array(solution.s), np.array(solution.z))
+
+
+@cache
+def _settings(balanced: bool, variant: int) -> Any:
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.max_threads = 1
+    settings.direct_solve_method = "qdldl"
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
+    settings.tol_infeas_abs = settings.tol_infeas_rel = _TOLERANCE
+    settings.equilibrate_enable = balanced == bool(variant % 2)
+    if balanced:
+        settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = _REFINEMENT
+    if variant >= 2:
+        settings.max_step_fraction = 0.9
+    if variant == 3:
+        settings.static_regularization_constant = _LIGHT_REGULARISATION
+    return settings
 
 
 def _listed(cones: Cones) -> list[Any]:
