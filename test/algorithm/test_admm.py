@@ -9,12 +9,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drco_ros.agent.agent import StateMachine
-from drco_ros.algorithm.inner.admm.own import LocalStep
+from drco_ros.agent.inputs import compile_problem
+from drco_ros.algorithm.inner.admm.own import LocalStep, OwnProblem
+from drco_ros.algorithm.local import Surface
 from drco_ros.model.file.reader import load
 from drco_ros.model.live import Reading
 from drco_ros.simulate import simulate
 from drco_ros.simulate.discs import TOPIC, Witness, discs
 from drco_ros.simulate.faults import Weather, unlike_processor
+from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import RawSolution
 from fleets import OPTIMUM, assert_one_point, fleet_of, guard, next_result, started
 from support import CASE6, PROBLEMS, independent_violation, reference
@@ -202,6 +205,15 @@ def test_a_run_that_uses_up_its_rounds_says_so(monkeypatch):
     result = simulate(discs(6, algorithm=ADMM))
     assert (result.status, result.x) == ("iteration_limit", None)
     assert "ADMM did not reach the tolerance" in result.reason
+
+
+def test_an_inspection_finds_the_worst_cost_at_a_point_with_many_zeros():
+    local = compile_problem(load(PROBLEMS / "published" / "portfolio_budget.yaml", inner="admm"), "risk")
+    own = OwnProblem(local, run_clarabel, [Surface(row.whole) for row in local.rows], in_units_of_g=False)
+    for held in (150, 79, 10):
+        point = np.append(np.zeros(150 - held), np.full(held, 1 / held))
+        swings = 0.05 / 450 * np.sqrt(2 * 150 * 151 * np.arange(1, 151)) * point
+        assert own.inspect(point, np.zeros(2), 1e-8).cost == pytest.approx(np.sort(swings)[-5:].sum(), abs=1e-6)
 
 
 def test_a_reply_of_the_wrong_size_is_refused(monkeypatch):

@@ -27,7 +27,7 @@ RECORD_NUMBERS = pieces.PIECES * pieces.NUMBERS
 DIFFERENCES = 50_000_000  # numbers in one array of `drfp`, which moves each variable in a column of its own
 TIED_DIMENSIONS = 6_000  # of the sets in one row that is not affine in them: a proof holds their square
 
-_PLAINLY_SMALL = pieces.HALF // 100  # variables, weights, rows and blocks: none of them takes 100 numbers to send
+_PER_ENTRY = 100  # more numbers than any variable, weight, row or block takes to send
 _TO_ADMM = "; `inner: admm` sends only the equalities among shared variables"
 
 
@@ -44,7 +44,9 @@ def check_sizes(fleet: Fleet, name: str, local: LocalProblem) -> None:
         entries += len(block.weights) + len(block.constant) + 1
         if not (np.isfinite(block.weights).all() and np.isfinite(block.constant).all()):
             raise InputError(f"{quoted(term.text)} has numbers too large to compute; rescale it", term.place)
-    if entries < _PLAINLY_SMALL and len({surface.row for surface in surfaces}) == len(local.rows):
+    if _PER_ENTRY * entries < min(RECORD_NUMBERS, pieces.HALF) and len({surface.row for surface in surfaces}) == len(
+        local.rows
+    ):
         return
 
     context = RunContext(fleet.name, name, fleet.roster, 0, settings, fleet.network.window, fleet.network.seed)

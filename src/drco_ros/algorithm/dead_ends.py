@@ -11,6 +11,7 @@ from drco_ros.protocol.messages import Record, Verdict
 from drco_ros.protocol.status import Status
 
 _PATIENCE = 3  # iterations without progress, or without a finished proof, before giving up
+_FINEST_GAP = 1e-11  # of the cost: new surfaces no longer narrow so small a gap
 _NOISE = 1e-7  # a violation this small, in units of x, may be the conic solver's own
 
 
@@ -23,8 +24,12 @@ class DeadEnds:
 
     def diagnose(self, iterates: Iterates, records: Sequence[Record], changed: bool) -> Outcome | None:
         """`changed` says whether the next finite problems differ from these."""
-        self._stalls = 0 if self._ledger.improved or changed else self._stalls + 1
+        best = self._ledger.best
+        resolved = self._ledger.has_point and best.upper - best.lower <= _FINEST_GAP * abs(best.upper)
+        self._stalls = 0 if self._ledger.improved or (changed and not resolved) else self._stalls + 1
         stuck = self._stalls >= _PATIENCE
+        if stuck and resolved:
+            return Outcome(Status.SOLVER_FAILED, "`tolerance` is finer than double precision gives this cost")
         cornered = stuck and 0 < iterates.restriction <= 10 * SMALLEST_RESTRICTION
         only_noise = all(record.violation <= _NOISE for record in records)
         if not self._ledger.has_point and (cornered or (iterates.exhausted and (stuck or only_noise))):

@@ -177,7 +177,8 @@ class OwnProblem:
         moving = [((block.columns >= size) & (block.columns < len(start))).any() for block in self._blocks]
         room = _noise(near) * near.size
         pinned = box.with_shared(start[:size] - room, start[:size] + room)
-        problem = self._stack(pinned, list(itertools.compress(self._blocks, moving)), near)
+        units = replace(near, fitted=True)  # or that little room would be taken for the problem's scale
+        problem = self._stack(pinned, list(itertools.compress(self._blocks, moving)), units)
         found = problem.solve(lambda _: accuracy, 0.99 * self._weights[moving] @ margins, bounded=False)
         return found.point if found.feasibility == Feasibility.FOUND else None
 
