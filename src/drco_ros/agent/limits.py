@@ -44,9 +44,8 @@ def check_sizes(fleet: Fleet, name: str, local: LocalProblem) -> None:
         entries += len(block.weights) + len(block.constant) + 1
         if not (np.isfinite(block.weights).all() and np.isfinite(block.constant).all()):
             raise InputError(f"{quoted(term.text)} has numbers too large to compute; rescale it", term.place)
-    if _PER_ENTRY * entries < min(RECORD_NUMBERS, pieces.HALF) and len({surface.row for surface in surfaces}) == len(
-        local.rows
-    ):
+    with_surface = {surface.row for surface in surfaces}
+    if _PER_ENTRY * entries < min(RECORD_NUMBERS, pieces.HALF) and len(with_surface) == len(local.rows):
         return
 
     context = RunContext(fleet.name, name, fleet.roster, 0, settings, fleet.network.window, fleet.network.seed)
@@ -56,7 +55,7 @@ def check_sizes(fleet: Fleet, name: str, local: LocalProblem) -> None:
     if len(opening.payload) > RECORD_NUMBERS:
         raise _opening_error(len(opening.payload), local, surfaces, settings.inner)
     if settings.inner == "exchange":
-        measured = {surface.row for surface in surfaces} if len(opening.payload) <= pieces.HALF else set()
+        measured = with_surface if len(opening.payload) <= pieces.HALF else set()
         _check_verdict(fleet, local, inner, measured)
 
 

@@ -9,9 +9,9 @@ from drco_ros.algorithm.ledger import Ledger
 from drco_ros.algorithm.question import Outcome
 from drco_ros.protocol.messages import Record, Verdict
 from drco_ros.protocol.status import Status
+from drco_ros.solver.search import FINEST_GAP
 
 _PATIENCE = 3  # iterations without progress, or without a finished proof, before giving up
-_FINEST_GAP = 1e-11  # of the cost: new surfaces no longer narrow so small a gap
 _NOISE = 1e-7  # a violation this small, in units of x, may be the conic solver's own
 
 
@@ -25,7 +25,7 @@ class DeadEnds:
     def diagnose(self, iterates: Iterates, records: Sequence[Record], changed: bool) -> Outcome | None:
         """`changed` says whether the next finite problems differ from these."""
         best = self._ledger.best
-        resolved = self._ledger.has_point and best.upper - best.lower <= _FINEST_GAP * abs(best.upper)
+        resolved = self._ledger.has_point and best.upper - best.lower <= FINEST_GAP * abs(best.upper)
         self._stalls = 0 if self._ledger.improved or (changed and not resolved) else self._stalls + 1
         stuck = self._stalls >= _PATIENCE
         if stuck and resolved:

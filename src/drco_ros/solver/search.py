@@ -24,7 +24,7 @@ _FEASIBLE = 1e-10  # a point that misses its rows by less overrules a dual vecto
 _ACCURATE = 3e-9  # the miss at which no other attempt is needed
 _USABLE = 1e-4  # with a larger miss, a point is no answer at all
 _RETRY_ALLOWANCE = 10  # how much less accurate a later attempt may be
-_FINEST = 1e-11  # of the cost: no smaller gap is asked of the solver
+FINEST_GAP = 1e-11  # of the cost: no smaller gap is asked of the solver
 _UNBOUNDED = 1e100  # the error of an attempt that has no bound
 _PATIENCE = 3  # attempts in a row that are no better
 _COARSE = 100  # units that are so many times off what the answer calls for do not fit it
@@ -108,7 +108,7 @@ class Search:
         posed, proximal, point = task.posed, task.proximal, attempt.point
         added = proximal.value(point) if proximal else 0.0
         value = posed.cost(point) + added
-        wanted = max(task.accuracy(value), _FINEST * abs(value), 2 * rounding(posed, point, attempt.dual))
+        wanted = max(task.accuracy(value), FINEST_GAP * abs(value), 2 * rounding(posed, point, attempt.dual))
         if proximal and task.bounded:  # a cut's slope is rounded, and the cut must hold all over the bounds
             widths = (posed.columns.upper - posed.columns.lower)[: len(proximal.centre)]
             wanted = max(wanted, EPSILON * float(np.abs(proximal.gradient(point)) @ widths))

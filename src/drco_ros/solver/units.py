@@ -24,7 +24,7 @@ _NEGLIGIBLE_VARIABLE, _NEGLIGIBLE_HELPER = 1e-1, 1e-3  # of a row: the least tha
 _RESOLUTION = 1e-7  # of a row's size in a solve: a smaller value there is zero, and says nothing of distances
 _LEAP = 1e5  # the most by which one solve shrinks a unit
 _LEAST_STEP = 1e-13  # of a centre: a smaller unit would be lost in its rounding
-_ZERO = 1e-45  # outward rounding, and the roots of it, leave less than this of a helper that is 0
+ROUNDED_ZERO = 1e-45  # outward rounding, and the roots of it, leave less than this of a value that is 0
 _SIZES = (1e-150, 1e150)  # so that squares of units stay finite
 _COST_SPAN = 1e5  # times the accuracy wanted: a unit that changes the cost by more is too coarse for the solver
 
@@ -68,7 +68,7 @@ def fresh_units(program: Program, start: Array) -> Units:
     ranges = program.columns.lower, program.columns.upper
     lower, upper = narrowed(program, *ranges) or ranges
     centre = np.clip(with_helpers(program, np.clip(start, lower, upper)), lower, upper)
-    centre[np.abs(centre) < _ZERO] = 0.0
+    centre[np.abs(centre) < ROUNDED_ZERO] = 0.0
     return fitted(program, centre, np.zeros(len(centre)), widths=upper - lower)
 
 
@@ -85,7 +85,7 @@ def with_helpers(program: Program, point: Array) -> Array:
         lower, upper, _ = propagated(definitions, lower, upper)
         upper = np.maximum(lower, upper)
     helpers = np.where(np.abs(lower) < _SIZES[1], lower, np.where(np.abs(upper) < _SIZES[1], upper, point))
-    helpers[np.abs(helpers) < _ZERO] = 0.0
+    helpers[np.abs(helpers) < ROUNDED_ZERO] = 0.0
     return np.append(point[:count], helpers[count:])
 
 

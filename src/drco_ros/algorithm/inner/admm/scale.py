@@ -16,7 +16,7 @@ from drco_ros.protocol.context import RunContext, Steps
 from drco_ros.protocol.messages import blaming
 from drco_ros.solver.columns import Units, VariableBox
 from drco_ros.solver.finite import FiniteProblem
-from drco_ros.solver.units import told_sizes, with_helpers
+from drco_ros.solver.units import ROUNDED_ZERO, told_sizes, with_helpers
 
 NOISE = 1e-9  # a distance that the conic solver cannot tell from zero, for a point of size 1
 ROUNDING = 1e-14  # of a point: a distance that its own digits cannot tell from zero
@@ -24,7 +24,6 @@ _WIDEST = 1e4  # of plain bounds
 _PLAIN_COST = (1e-3, 1e3)  # what a step of 1 may change a plain cost by
 _FINEST_CELL = 1e-9  # of a range's ends
 _PINNED = 8 * _FINEST_CELL  # a range of so few cells is that of a variable with one value, and says nothing of units
-_ZERO = 1e-45  # and so is what outward rounding leaves of the value 0
 _MODERATE = 100  # times the cost's size: what one refined unit should change it by
 _ROOM = 100  # times ADMM's last steps: the least refined unit
 _FINER = 100  # units are replaced only by ones in which the cost is so many times less steep
@@ -102,7 +101,7 @@ def _about(context: RunContext, box: VariableBox, centre: Array, stack: Stacker)
     silent = (told <= 0).sum(0)
     size = told[np.minimum((len(told) + silent) // 2, len(told) - 1), np.arange(box.shared)]
     widths = box.upper - box.lower
-    free = widths > _PINNED * np.maximum(np.abs(box.lower), np.abs(box.upper)) + _ZERO
+    free = widths > _PINNED * np.maximum(np.abs(box.lower), np.abs(box.upper)) + ROUNDED_ZERO
     known = np.sort(size[(size > 0) & free])
     usual = known[len(known) // 2] if len(known) else widths[free].max(initial=0.0) or 1.0
     size = np.where(free, np.minimum(np.where(size > 0, size, usual), widths), usual)
