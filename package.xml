@@ -18,7 +18,7 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- cvxpy, clarabel and rosbags come from pip: see docs/deployment.md. -->
+  <!-- cvxpy, clarabel and rosbags come from pip: see docs/installing.md. -->
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>

@@ -74,6 +74,7 @@ _RENAMED: dict[str, dict[str, str]] = {
     "oracle.plan": {"Piece": "Summand"},
     "oracle.relaxation": {"Cuts": "CutBoxes", "Rows": "Halfspaces"},
     "oracle.search": {"Found": "Maxima"},
+    "ros.node": {name: f"ros.robot.{name}" for name in ("DIAGNOSTICS_PERIOD", "LINK_POLL")},
     "ros.wire": {name: f"protocol.codec.{name}" for name in ("encode", "decode", "Read", "Write")},
     "ros.world": {"World": "Vehicles"},
     "simulate.faults": {"Trial": "FaultTrial"},

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import posixpath
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -22,6 +23,7 @@ from drco_ros.model.settings import Algorithm, Network, Radio, Runs
 from drco_ros.model.sparse import Sparse
 
 FORMAT = 1
+NODE = "drco"  # the name of every robot's ROS node
 
 Entry = Array | Sparse | Live
 
@@ -126,6 +128,11 @@ def namespace(name: str) -> str:
     """The ROS namespace of a robot: its name, with what ROS does not allow replaced."""
     token = re.sub("[^A-Za-z0-9]+", "_", name).strip("_")
     return token if token[:1].isalpha() else f"robot_{token}".rstrip("_")
+
+
+def full_topic(root: str, robot: str, topic: str) -> str:
+    """The name that ROS gives to a topic of that robot's entry. `root` holds the robots' namespaces."""
+    return posixpath.join(root, namespace(robot), topic.replace("~", NODE))
 
 
 @dataclass(frozen=True, eq=False)

@@ -76,7 +76,7 @@ class Monitor:
 
     def _linked(self) -> bool:
         listening = self._start.get_subscription_count() >= len(self._fleet.roster)
-        return listening and all(subscription.get_publisher_count() for subscription in self._subscriptions)
+        return listening and all(map(self._session.has_publisher, self._subscriptions))
 
     def _hear(self, robot: str, message: Message) -> None:
         if self._closing and isinstance(message, Report):

@@ -10,14 +10,15 @@ from typing import Any
 
 from drco_ros import resources
 from drco_ros.model.file.read_settings import SETTINGS
+from drco_ros.model.fleet import NODE as NODE
 from drco_ros.model.fleet import Fleet, namespace
 
-NODE = "drco"
 MONITOR = "drco_monitor"
 WATCH = "drco_watch"
 READY = "drco/ready"  # each supervised robot says its name here, once it is linked
 START = "drco/start"  # the monitor answers with the number of the run that it wants
 GOAL = "drco/goal"
+DECISION = "drco/decision"
 
 
 @dataclass(frozen=True)

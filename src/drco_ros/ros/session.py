@@ -14,10 +14,11 @@ from functools import partial
 from typing import Any
 
 import rclpy
+from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
-from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
 
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import namespace
@@ -28,7 +29,7 @@ from drco_ros.ros import wire
 try:
     from rclpy.experimental import EventsExecutor as Executor  # several times cheaper for each message
 except ImportError:
-    from rclpy.executors import SingleThreadedExecutor as Executor
+    Executor = SingleThreadedExecutor
 
 LONGEST_WAIT = 0.1  # seconds; Python runs a signal handler only between waits
 BATCH = 64  # messages handled before the owner's next turn
@@ -59,20 +60,25 @@ class Session:
 
     A `bare` node offers no services and no /rosout. Every node must discover each of those at every other, which is
     most of a large fleet's start-up.
+
+    A `guest` lives in the user's program. It leaves the set-up of logging to that program, and does without the
+    `EventsExecutor`, which takes SIGINT and SIGTERM.
     """
 
-    def __init__(self, name: str, space: str = "", arguments: Sequence[str] = (), bare: bool = False) -> None:
+    def __init__(
+        self, name: str, space: str = "", arguments: Sequence[str] = (), bare: bool = False, guest: bool = False
+    ) -> None:
         self.bare = bare
         self.drops: Counter[str] = Counter()
         self._handled = 0
         self._context = rclpy.Context()
         try:
-            rclpy.init(args=["", *arguments], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
+            self._context.init(["", *arguments], initialize_logging=not guest)
             self.node = rclpy.create_node(
                 name,
                 namespace=space,
                 context=self._context,
-                enable_rosout=not bare,
+                enable_rosout=not (bare or guest),
                 start_parameter_services=not bare,
                 parameter_overrides=[Parameter("start_type_description_service", value=False)] if bare else [],
                 automatically_declare_parameters_from_overrides=True,  # so that unknown ones can be refused
@@ -80,7 +86,7 @@ class Session:
         except RuntimeError as error:
             self._context.try_shutdown()
             raise InputError(f"ROS does not start: {' '.join(str(error).split())}") from None
-        self._executor = Executor(context=self._context)
+        self._executor = (SingleThreadedExecutor if guest else Executor)(context=self._context)
         self._executor.add_node(self.node)
         self.root: str = self.node.get_namespace()  # the namespace that holds the robots' namespaces
 
@@ -110,20 +116,35 @@ class Session:
         """The full name of one robot's topic, or of one that the fleet shares."""
         return posixpath.join(self.root, namespace(robot) if robot else "", relative)
 
+    def has_publisher(self, subscription: Any) -> bool:
+        return bool(self.node.count_publishers(subscription.topic_name))
+
     def subscribe(self, ros_type: Any, topic: str, qos: Any, callback: Callable[[Any], None]) -> Any:
-        return self._subscribe(ros_type, topic, qos, lambda data: deserialize_message(data, ros_type), callback)
+        take = self._reader(partial(deserialize_message, message_type=ros_type), callback)
+        return self.node.create_subscription(ros_type, topic, take, qos, raw=True)
+
+    def subscribe_dated(self, ros_type: Any, topic: str, qos: Any, callback: Callable[[Any, int], None]) -> Any:
+        """The callback also gets the time of publication, in nanoseconds on the publisher's wall clock.
+
+        That is 0 on Humble, whose rclpy does not tell it.
+        """
+        take = self._reader(partial(deserialize_message, message_type=ros_type), callback)
+        if hasattr(Subscription, "CallbackType"):
+            return self.node.create_subscription(
+                ros_type, topic, lambda data, info: take(data, info["source_timestamp"]), qos, raw=True
+            )
+        return self.node.create_subscription(ros_type, topic, lambda data: take(data, 0), qos, raw=True)
 
     def follow(self, robot: str, kind: type, qos: Any, callback: Callable[[str, Message], None]) -> Any:
         """Subscribe to one of a robot's `TOPICS`. The callback gets the robot's name and the dataclass."""
         topic = self.topic(TOPICS[kind][0], robot)
-        return self._subscribe(wire.ros_type(kind), topic, qos, partial(codec.decode, kind), partial(callback, robot))
+        take = self._reader(partial(codec.decode, kind), partial(callback, robot))
+        return self.node.create_subscription(wire.ros_type(kind), topic, take, qos, raw=True)
 
-    def _subscribe(
-        self, ros_type: Any, topic: str, qos: Any, decode: Callable[[bytes], Any], callback: Callable[[Any], None]
-    ) -> Any:
-        """A subscription that counts what it cannot read, where rclpy's own would end the node."""
+    def _reader(self, decode: Callable[[bytes], Any], callback: Callable[..., None]) -> Callable[..., None]:
+        """For a raw subscription. It counts what it cannot read, where rclpy's own would end the node."""
 
-        def take(data: bytes) -> None:
+        def take(data: bytes, *more: Any) -> None:
             self._handled += 1
             if len(data) > LARGEST_MESSAGE:
                 self.drops["oversized"] += 1
@@ -133,6 +154,6 @@ class Session:
             except (RuntimeError, SystemError, ValueError):
                 self.drops["malformed"] += 1
             else:
-                callback(message)
+                callback(message, *more)
 
-        return self.node.create_subscription(ros_type, topic, take, qos, raw=True)
+        return take

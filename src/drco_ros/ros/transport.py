@@ -34,7 +34,7 @@ class TopicTransport:
     @property
     def linked(self) -> bool:
         """Whether DDS has found every link of the graph that begins or ends here."""
-        return all(each.get_publisher_count() for each in self._subscriptions) and all(
+        return all(map(self._session.has_publisher, self._subscriptions)) and all(
             self._publishers[kind].get_subscription_count() >= self._audience for kind in self._heard
         )
 
