@@ -5,9 +5,6 @@ from __future__ import annotations
 import argparse
 import json
 import os
-import signal
-import sys
-from contextlib import suppress
 
 from drco_ros.agent.result import merge
 from drco_ros.cli import options
@@ -23,23 +20,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    # A launcher may signal twice, and the second must not spoil the exit.
-    with signals.caught(afterwards=signal.SIG_IGN):
+    def report(report: Report) -> None:
+        if args.json:
+            print(json.dumps(merge([report]).to_json()), flush=True)
+
+    with signals.exiting(0):  # before DDS starts and after it has ended; in between, `serve` takes the signals
         if args.file is None and options.overrides(args):
             raise InputError("flags change the settings of FILE; without it, use ROS parameters")
         fleet = None if args.file is None else options.loaded_fleet(args)
         environment.require_ros()
         from drco_ros.ros import node  # late: it imports rclpy
 
-        def report(report: Report) -> None:
-            if args.json:
-                print(json.dumps(merge([report]).to_json()), flush=True)
-
-        return node.serve(fleet, args.name, ["--ros-args", *args.ros_args], report, on_stop=_leave)
-
-
-def _leave() -> None:
-    """A node has nothing to save, so it skips the teardown of rclpy and DDS, which could keep it from ending."""
-    with suppress(OSError):
-        sys.stdout.flush()
-    os._exit(0)
+        # Python's own exit would drop the signal handlers, wait for a full pipe, and end a solver's thread by force.
+        os._exit(node.serve(fleet, args.name, ["--ros-args", *args.ros_args], report))

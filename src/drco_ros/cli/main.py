@@ -8,10 +8,11 @@ import signal
 import sys
 import traceback
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 
 from drco_ros import __version__
+from drco_ros.ros import signals
 
 COMMANDS = {
     "run": "start one ROS 2 process for each robot on this machine, and print the result",
@@ -30,7 +31,9 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     try:
-        return _dispatch(list(sys.argv[1:] if argv is None else argv))
+        words = list(sys.argv[1:] if argv is None else argv)
+        with signals.exiting(0) if words[:1] == ["agent"] else nullcontext():  # a signal is a node's normal end
+            return _dispatch(words)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:  # as in `drco simulate | head`
@@ -48,11 +51,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 @contextmanager
 def leaving_at_once() -> Iterator[None]:
     """During imports, Ctrl-C can come out as another exception, or be swallowed. There is nothing to clean up yet."""
-    before = signal.signal(signal.SIGINT, lambda *_: os._exit(INTERRUPTED))
-    try:
+    with signals.exiting(INTERRUPTED, [signal.SIGINT]):
         yield
-    finally:
-        signal.signal(signal.SIGINT, before)
 
 
 def _dispatch(argv: list[str]) -> int:
@@ -65,7 +65,7 @@ def _dispatch(argv: list[str]) -> int:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         if argv[:1] == [name]:  # only the chosen command is imported
-            with leaving_at_once():
+            with nullcontext() if name == "agent" else leaving_at_once():
                 module = import_module(f"drco_ros.cli.{name}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
