@@ -12,7 +12,7 @@ from bagging import on, record, write
 from matplotlib.image import imread
 
 from drco_ros.analysis import timeline
-from drco_ros.analysis.figures import Figures
+from drco_ros.analysis.figures import Figures, encoded, styled
 from drco_ros.analysis.regions import worst_values
 from drco_ros.analysis.replay import replay
 from drco_ros.cli.main import main
@@ -96,6 +96,16 @@ def test_the_bounds_and_the_counters_are_drawn_as_recorded(case):
     assert upper.get_xdata().tolist() == [3, 4, 6, 7, 8]
     _, h, c = figures.available["counters"]().axes
     assert [line.get_ydata()[-7:].tolist() for line in h.lines[:6] + c.lines] == [list(range(7))] * 12
+
+
+@pytest.mark.parametrize("name", ["counters", "delays"])
+def test_a_legend_lies_inside_its_figure_and_covers_no_panel(case, name):
+    with styled():
+        figure = Figures(replay([case.path])).available[name]()
+        encoded(figure, "png", dpi=figure.dpi)
+        (legend,) = (each.get_window_extent() for each in figure.legends)
+        assert all(figure.bbox.contains(*corner) for corner in legend.corners())
+        assert not any(legend.overlaps(axes.get_tightbbox()) for axes in figure.axes)
 
 
 def test_the_regions_are_the_papers_discs(case):

@@ -6,15 +6,17 @@ import io
 import itertools
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
@@ -84,6 +86,16 @@ def logarithmic(axes: Axes, values: Any) -> None:
 def whole_numbers(*axes: Any) -> None:
     for axis in axes:
         axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def legend_outside(
+    figure: Figure, side: Literal["below", "right"], handles: Iterable[Artist], labels: Iterable[str], columns: int = 1
+) -> None:
+    """A legend for all the panels, which make room for it. Matplotlib does that by itself only from 3.7 on."""
+    legend = figure.legend(handles, labels, loc="lower center" if side == "below" else "center right", ncols=columns)
+    taken = legend.get_window_extent().transformed(figure.transFigure.inverted())
+    rest = (0, taken.y1, 1, 1 - taken.y1) if side == "below" else (0, 0, taken.x0, 1)
+    figure.set_layout_engine("constrained", rect=rest)
 
 
 def _bar(x: float, width: float, y: float, height: float) -> list[tuple[float, float]]:
@@ -223,7 +235,7 @@ class Figures:
     def _robot_legend(self, figure: Figure, names: Sequence[str]) -> None:
         if len(names) <= len(COLORS):
             handles = [Line2D([], [], color=self.colors[name], linewidth=2) for name in names]
-            figure.legend(handles, [f" {shown(name)}" for name in names], loc="outside right center")
+            legend_outside(figure, "right", handles, [f" {shown(name)}" for name in names])
 
     # The links over time.
 
@@ -299,7 +311,8 @@ class Figures:
         axes.update_datalim([low - pad, high + pad])
         for place, (name, (x, y, reach)) in enumerate(zip(self.roster, frame.robots, strict=True)):
             color = self.colors[name]
-            axes.add_artist(Circle((x, y), reach, facecolor=(color, 0.04), edgecolor=(color, 0.4), linewidth=0.7))
+            face, edge = to_rgba(color, 0.04), to_rgba(color, 0.4)
+            axes.add_artist(Circle((x, y), reach, facecolor=face, edgecolor=edge, linewidth=0.7))
             axes.plot(*paths[max(0, index - 24) : index + 1, place, :2].T, color=color, linewidth=1.2, linestyle=":")
             axes.plot(x, y, "o", color=color, markersize=9 if len(self.roster) <= 20 else 4, zorder=3)
             if named:
@@ -433,6 +446,6 @@ class Figures:
             )
         axes.set(title="What held each round up", xlabel="round", ylabel="milliseconds")
         axes.set_ylim(0, 1.2 * max(float(tops.max()), 1.0))
-        figure.legend(loc="outside lower center", ncols=3)
+        legend_outside(figure, "below", *axes.get_legend_handles_labels(), columns=3)
         whole_numbers(axes.xaxis)
         return figure

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from drco_ros.analysis.figures import COLORS, encoded, logarithmic, shown, styled, whole_numbers
+from drco_ros.analysis.figures import COLORS, encoded, legend_outside, logarithmic, shown, styled, whole_numbers
 from drco_ros.paper.comparison import Comparison
 
 
@@ -45,5 +45,5 @@ def _figure(comparison: Comparison) -> Figure:
     keys["tolerance"] = Line2D([], [], color="gray", linestyle="--", linewidth=1)
     for label, marker, face in (("feasible", "o", "black"), ("infeasible", "o", "white"), ("end", "|", "black")):
         keys[label] = Line2D([], [], color="black", marker=marker, markerfacecolor=face, linestyle="")
-    figure.legend(keys.values(), keys, loc="outside lower center", ncols=4)
+    legend_outside(figure, "below", keys.values(), keys, columns=4)
     return figure

@@ -9,7 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from drco_ros.analysis.figures import COLORS, FEASIBLE, LOWER, UPPER, encoded, logarithmic, styled, whole_numbers
+from drco_ros.analysis.figures import (
+    COLORS,
+    FEASIBLE,
+    LOWER,
+    UPPER,
+    encoded,
+    legend_outside,
+    logarithmic,
+    styled,
+    whole_numbers,
+)
 from drco_ros.model.arrays import Array
 from drco_ros.paper import experiments
 from drco_ros.paper.experiments import GRAPHS, OPTIMUM, STOPS, Case, Example, Strategies
@@ -58,7 +68,8 @@ def _accuracies(curves: Mapping[str, Sequence[float]]) -> Figure:
         axes.set(xlabel="robots")
     whole.set(title="Accuracy known beforehand; tolerance 0.01", ylabel="cost above the optimum, at most")
     detail.set(title="Detail", ylim=(0.008, 0.032))
-    figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    handles, labels = whole.get_legend_handles_labels()
+    legend_outside(figure, "below", handles, labels, columns=3)
     return figure
 
 
@@ -115,7 +126,7 @@ def _strategies(found: Strategies) -> Figure:
         "restricted surface": Line2D([], [], color=COLORS[2]),
         "the same, as in (b)": Line2D([], [], color="0.7"),
     }
-    figure.legend(keys.values(), keys, loc="outside lower center", ncols=3)
+    legend_outside(figure, "below", keys.values(), keys, columns=3)
     return figure
 
 
