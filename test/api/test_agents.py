@@ -39,7 +39,7 @@ def test_every_export_exists():
 @pytest.mark.parametrize(
     ("attributes", "constraints", "lower", "upper"),
     [
-        ({"bounds": [[-1, 0], 2]}, lambda x: [x <= 1], [-1, 0], [2, 2]),
+        ({"bounds": [np.array([-1, 0]), 2]}, lambda x: [x <= 1], [-1, 0], [2, 2]),
         ({"nonneg": True}, lambda x: [x <= [3, 5], x[1] <= 4], [0, 0], [3, 4]),
         ({"nonpos": True}, lambda x: [x[::-1] >= [-1, -2]], [-2, -1], [0, 0]),
         ({}, lambda x: [cp.abs(x) <= [1, 2]], [-1, -2], [1, 2]),

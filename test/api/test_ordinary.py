@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy_releases import needs_cvxpy
 from scipy import sparse
 
 import drco_ros as drco
@@ -41,11 +42,13 @@ def test_the_partial_sums_of_an_uncertain_vector():
     assert_solves(cost, [cp.cumsum(power - loss) >= -1], central(cost, [cp.cumsum(power - 0.1) >= -1]))
 
 
-def test_limits_that_are_infinite_empty_or_plainly_true(tmp_path):
+@pytest.mark.parametrize("empty", [False, pytest.param(True, marks=needs_cvxpy("1.9.0"))])
+def test_limits_that_are_infinite_empty_or_plainly_true(empty, tmp_path):
     x = cp.Variable(3, name="x", bounds=[-10, 10])
-    none = np.zeros(3, bool)
-    rules = [x <= np.array([0.5, np.inf, 2]), x + drco.box(0, 1) >= -np.inf, x[none] <= 0, cp.sum(x[2:2]) <= 1]
-    rules += [cp.hstack([x, x]) <= np.tile([9, np.inf, 9], 2), True, np.ones(2) > 0, cp.Variable(0) >= 1]
+    rules = [x <= np.array([0.5, np.inf, 2]), x + drco.box(0, 1) >= -np.inf, cp.sum(x[2:2]) <= 1]
+    rules += [cp.hstack([x, x]) <= np.tile([9, np.inf, 9], 2), True, np.ones(2) > 0]
+    if empty:
+        rules += [x[np.zeros(3, bool)] <= 0, cp.Variable(0) >= 1]
     assert_solves(cp.sum_squares(x - np.array([1, -2, 3])), rules, 1.25, tmp_path)
     assert drco.solve([drco.Agent("a", x[0]), drco.Agent("b", constraints=[False])]).conflict == ("b",)
 
@@ -83,7 +86,7 @@ def test_a_running_sum_of_many_steps_is_saved_as_long_as_it_is(tmp_path):
 
 def test_a_sparse_matrix_stays_sparse(tmp_path):
     x = cp.Variable(1500, name="x", bounds=[-9, 9])
-    steps = sparse.eye_array(1499, 1500, k=1) - sparse.eye_array(1499, 1500)
+    steps = sparse.csr_array(sparse.eye(1499, 1500, k=1) - sparse.eye(1499, 1500))
     cost, rules = cp.sum_squares(x - np.sin(np.arange(1500) / 9)), [steps @ x <= 0.05, x @ steps.T >= -0.05]
     cost += cp.quad_form(x, steps.T @ steps, assume_PSD=True)
     assert_solves(cost, rules, central(cost, rules), tmp_path)
@@ -154,10 +157,11 @@ def test_a_parameter_in_a_set_has_its_value_at_each_solve(make):
         assert drco.solve(agents).upper == pytest.approx(cost, abs=1e-3)
 
 
-def test_a_parameter_in_a_bound_or_an_exponent_has_its_value_at_each_solve():
+@pytest.mark.parametrize("declared", [False, pytest.param(True, marks=needs_cvxpy("1.9.0"))])
+def test_a_parameter_in_a_bound_or_an_exponent_has_its_value_at_each_solve(declared):
     least, power = cp.Parameter(value=1.0), cp.Parameter(value=2.0, nonneg=True)
-    x = cp.Variable(name="x", bounds=[least, 9])
-    agents = [drco.Agent("a", cp.power(x, power) + cp.exp(least - 2))]
+    x = cp.Variable(name="x", bounds=[least if declared else 0, 9])
+    agents = [drco.Agent("a", cp.power(x, power) + cp.exp(least - 2), [] if declared else [x >= least])]
     least.value, power.value = 2.0, 3.0
     assert drco.solve(agents).upper == pytest.approx(9, abs=1e-3)
 

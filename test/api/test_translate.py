@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from cvxpy.transforms.partial_optimize import partial_optimize
+from cvxpy_releases import needs_cvxpy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -94,7 +95,7 @@ EXPRESSIONS = {
         *(cp.reshape(X, shape, order=order) for shape in [(3, 2), (6,), (1, 6)] for order in "CF"),
         *(cp.vec(S, order="F"), cp.reshape(t, (1, 1), order="F"), cp.reshape(x[:1], (), order="F")),
         *(cp.hstack([t, x, 1]), cp.hstack([S, C]), cp.vstack([x, v]), cp.vstack([t, y]), cp.vstack([X, S])),
-        *(cp.bmat([[S, C], [X, np.ones((2, 1))]]), cp.concatenate([X, W], axis=1), cp.broadcast_to(x, (2, 3))),
+        *(cp.bmat([[S, C], [X, np.ones((2, 1))]]), cp.concatenate([X, W], axis=1)),
         *(cp.diag(x), cp.diag(x, 1), cp.diag(S), cp.diag(S, -1), cp.upper_tri(S), cp.trace(S), cp.trace(S @ Q)),
         *(cp.diff(x), cp.diff(X, 2, axis=1), cp.cumsum(x), cp.cumsum(X, axis=0), cp.cumsum(X, axis=1)),
     ],
@@ -113,13 +114,7 @@ EXPRESSIONS = {
         *(cp.norm(C), cp.norm(t), cp.norm_inf(X), cp.pnorm(X, 3), cp.tv(x), cp.tv(X), cp.std(x), cp.geo_mean(p)),
     ],
     "largest entries": lambda: [
-        *(f(a, k) for f in (cp.sum_largest, cp.sum_smallest) for a in (t, x, X) for k in (0.4, 1, 2, 2.5, 3, 5.5, 9)),
-        *(
-            cp.sum_largest(S, k, axis=axis, keepdims=keep)
-            for k in (2, 2.5)
-            for axis in (0, 1)
-            for keep in (False, True)
-        ),
+        *(f(a, k) for f in (cp.sum_largest, cp.sum_smallest) for a in (x, X) for k in (1, 2)),
     ],
     "convex atoms": lambda: [
         *(f(x) for f in (cp.square, cp.abs, cp.pos, cp.neg, cp.exp, cp.logistic, cp.huber)),
@@ -135,19 +130,17 @@ EXPRESSIONS = {
         *(cp.dotsort(a, w) for a in (x, X) for w in ([1], [2, -1], [3, 3, -0.5], cp.Parameter(2, value=[1, 2]))),
         *(cp.harmonic_mean(p), cp.inv_prod(p), cp.xexp(p), cp.rel_entr(p, t), cp.kl_div(t, p), cp.kl_div(p, p + y)),
         *(cp.geo_mean(p, w) for w in ([1, 2, 3], [0, 1, 3], [2, 0, 2])),
-        *(cp.geo_mean(cp.exp(X), [1, 2, 5], axis=1), cp.geo_mean(cp.exp(X), axis=0)),
-        *(cp.geo_mean(cp.exp(X), [1, 2, 3, 4, 5, 6]), cp.matrix_frac(S, cp.Constant(Q)), cp.cumsum(X, axis=None)),
-        *(cp.cvar(x, 0.4), cp.ptp(X, axis=0), cp.var(x), cp.var(X, axis=1), cp.mixed_norm(X, 2, 1), cp.loggamma(p)),
-        *(cp.log_normcdf(x), cp.one_minus_pos(t), cp.prod(v), cp.prod(W, axis=1), cp.quad_over_lin(X, t, axis=0)),
-        *(cp.nlp.sinh(v), cp.nlp.asinh(v), cp.nlp.atanh(v / 3), cp.kron(W, X), cp.convolve(v, x), cp.stack([x, v])),
-        *(cp.einsum("ij,j->i", X, Q[0]), cp.swapaxes(X, 0, 1), cp.squeeze(C), cp.vec_to_upper_tri(x)),
+        *(cp.matrix_frac(S, cp.Constant(Q)), cp.cumsum(X, axis=None)),
+        *(cp.cvar(x, 0.4), cp.ptp(X, axis=0), cp.var(x), cp.mixed_norm(X, 2, 1), cp.loggamma(p)),
+        *(cp.log_normcdf(x), cp.one_minus_pos(t), cp.prod(v), cp.prod(W, axis=1)),
+        *(cp.kron(W, X), cp.convolve(v, x), cp.vec_to_upper_tri(x)),
     ],
     "quadratics": lambda: [
         *(0.5 * x.T @ Q @ x, (A @ x - 1).T @ (A @ x - 1), x @ A.T @ A @ x, cp.trace(X @ X.T), C.T @ Q @ C / 2),
-        *(cp.quad_form(x, sparse.csr_array(Q)), x @ sparse.eye_array(3) @ x, cp.sqrt(cp.quad_form(x - v, Q))),
+        *(cp.quad_form(x, sparse.csr_array(Q)), x @ sparse.dia_array(np.eye(3)) @ x, cp.sqrt(cp.quad_form(x - v, Q))),
     ],
     "empty parts": lambda: [
-        *(x[[]], X[:, 2:2], cp.sum(x[np.zeros(3, bool)]), cp.hstack([x[:0], x]), np.zeros((2, 0)) @ x[:0]),
+        *(x[[]], X[:, 2:2], cp.sum(x[np.zeros(3, bool)]), cp.hstack([x[:0], x])),
         *(cp.norm(x[3:]), cp.sum_squares(x[3:]), cp.norm1(x[:0])),
     ],
     "uncertain functions": lambda: [
@@ -166,9 +159,39 @@ EXPRESSIONS = {
 }
 
 
-@pytest.mark.parametrize("family", EXPRESSIONS)
+# What older releases of cvxpy cannot write or evaluate, under a release that can.
+SINCE = {
+    "1.6.7": lambda: [cp.broadcast_to(x, (2, 3))],
+    "1.7.5": lambda: [
+        *(f(a, k) for f in (cp.sum_largest, cp.sum_smallest) for a in (t, x, X) for k in (0.4, 1, 2, 2.5, 3, 5.5, 9)),
+        cp.swapaxes(X, 0, 1),
+    ],
+    "1.8.2": lambda: [
+        *(cp.quad_over_lin(X, t, axis=0), cp.stack([x, v]), cp.einsum("ij,j->i", X, Q[0]), cp.squeeze(C)),
+    ],
+    "1.9.0": lambda: [
+        *(
+            cp.sum_largest(S, k, axis=axis, keepdims=keep)
+            for k in (2, 2.5)
+            for axis in (0, 1)
+            for keep in (False, True)
+        ),
+        *(cp.geo_mean(cp.exp(X), [1, 2, 5], axis=1), cp.geo_mean(cp.exp(X), axis=0)),
+        *(cp.geo_mean(cp.exp(X), [1, 2, 3, 4, 5, 6]), cp.var(X, axis=1), np.zeros((2, 0)) @ x[:0]),
+        *(cp.nlp.sinh(v), cp.nlp.asinh(v), cp.nlp.atanh(v / 3)),
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    "family",
+    [
+        *(pytest.param(family, id=name) for name, family in EXPRESSIONS.items()),
+        *(pytest.param(family, id=release, marks=needs_cvxpy(release)) for release, family in SINCE.items()),
+    ],
+)
 def test_translation_has_cvxpys_value(family):
-    for expr in EXPRESSIONS[family]():
+    for expr in family():
         assert_same(expr)
 
 

@@ -3,7 +3,6 @@
 import math
 from fractions import Fraction
 
-import flint
 import numpy as np
 import pytest
 from oracle_support import box, problem, random_text
@@ -13,6 +12,8 @@ from drco_ros.model.file.parser import parse
 from drco_ros.model.graph import order, substitute
 from drco_ros.oracle.function import Function, Section, coordinates
 from drco_ros.oracle.intervals import Ranges, between
+
+flint = pytest.importorskip("flint", reason="python-flint is absent")
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
 

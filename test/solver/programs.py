@@ -3,11 +3,13 @@
 from fractions import Fraction
 
 import numpy as np
-from flint import arb, ctx
+import pytest
 
 from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.columns import Stack, VariableBox
 from drco_ros.solver.program import Program
+
+flint = pytest.importorskip("flint", reason="python-flint is absent")
 
 rational = np.vectorize(Fraction, otypes=[object])
 
@@ -49,10 +51,10 @@ def each_cone(cones, values):
 
 
 def _ball(fraction):
-    return arb(fraction.numerator) / fraction.denominator
+    return flint.arb(fraction.numerator) / fraction.denominator
 
 
-@ctx.workprec(300)
+@flint.ctx.workprec(300)
 def in_cone(kind, exponent, v):
     """For fractions. A comparison of python-flint's balls is true only if it is certain."""
     if kind == Cone.ZERO:
@@ -64,7 +66,7 @@ def in_cone(kind, exponent, v):
     if kind == Cone.ROTATED:
         return min(v[:2]) >= 0 and sum(v[2:] ** 2) <= v[0] * v[1]
     if kind == Cone.POWER:
-        a = arb(exponent)
+        a = flint.arb(exponent)
         return min(v[:2]) >= 0 and (v[2] == 0 or _ball(abs(v[2])) <= _ball(v[0]) ** a * _ball(v[1]) ** (1 - a))
     x, y, z = v
     return (y == 0 and x <= 0 <= z) or (y > 0 and z > 0 and _ball(x / y) <= _ball(z / y).log())

@@ -32,9 +32,9 @@ CONVEX = {
     "sum(exp(x/2)) + 2**x[1]": lambda x: cp.sum(cp.exp(x / 2)) + cp.exp(x[1] * np.log(2)),
     "-sum(log(x)) - sqrt(x[1])": lambda x: -cp.sum(cp.log(x)) - cp.sqrt(x[1]),
     "sum(x**[3, 1.5, -1]) + (x[0] - 2)**6": lambda x: x[0] ** 3 + x[1] ** 1.5 + x[2] ** -1 + cp.abs(x[0] - 2) ** 6,
-    "x[0]**1.2345 + 2/x[1]": lambda x: cp.power(x[0], 1.2345, approx=False) + 2 * cp.inv_pos(x[1]),
+    "x[0]**1.2345 + 2/x[1]": lambda x: cp.power(x[0], 1.2345, max_denom=2048) + 2 * cp.inv_pos(x[1]),
     "sum_largest(A@x - b, 2) + sum_largest(x**2, 1.5)": lambda x: (
-        cp.sum_largest(A @ x - B, 2) + cp.sum_largest(x**2, 1.5)
+        cp.sum_largest(A @ x - B, 2) + cp.dotsort(x**2, [1, 0.5])
     ),
     "-sum_smallest(log(x), 2)": lambda x: -cp.sum_smallest(cp.log(x), 2),
     "x @ Q @ x": lambda x: cp.sum_squares(A @ x),
