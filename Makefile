@@ -1,17 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
+OLDEST := .venv-oldest
 
 # The ROS wheels are a whole ROS. What another one has put into the environment would break them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
 
-.PHONY: demo test differential lint clean
+.PHONY: demo test test-oldest differential lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/drco run
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# Without ROS, straight from the source, so no messages are built.
+test-oldest: $(OLDEST)/installed
+	PYTHONPATH="$(CURDIR)/src" $(OLDEST)/bin/pytest -n 2 --dist worksteal --ignore test/ros
 
 SEEDS ?= 1 2 3 4 5 6 7 8
 
@@ -24,11 +29,18 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 
 clean:
-	rm -rf .venv build install log src/*.egg-info
+	rm -rf .venv $(OLDEST) build install log src/*.egg-info
 
 $(INSTALLED): setup.py pyproject.toml $(wildcard src/drco_msgs/*/*)
 	@echo "Setting up .venv and building the messages. This takes a few minutes."
 	$(PYTHON) -m venv .venv
 	touch .venv/COLCON_IGNORE
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+	touch $@
+
+# Matplotlib 3.6 has wheels up to Python 3.11, and its own build downloads FreeType.
+$(OLDEST)/installed: test/oldest.txt test/oldest-tools.txt
+	$(PYTHON) -m venv --clear $(OLDEST)
+	touch $(OLDEST)/COLCON_IGNORE
+	$(OLDEST)/bin/pip install --quiet --disable-pip-version-check --only-binary matplotlib $(addprefix -r ,$^)
 	touch $@

@@ -12,7 +12,19 @@ from pathlib import Path
 from setuptools import Distribution, find_packages, setup
 from setuptools.command.build_ext import build_ext
 
-LIBRARIES = ["clarabel>=0.9", "cvxpy>=1.6", "matplotlib", "networkx", "numpy", "pyyaml", "rosbags>=0.11.9", "scipy"]
+# `make test-oldest` runs the tests with every one of these at its bound.
+LIBRARIES = [
+    "backports.zstd>=1.0.0; python_version < '3.14'",
+    "clarabel>=0.10.0",
+    "cvxpy>=1.6.0",
+    "lz4>=4.0.2",
+    "matplotlib>=3.6.3",
+    "networkx>=2.8.8",
+    "numpy>=1.26.4",
+    "pyyaml>=6.0.1",
+    "rosbags>=0.11.9",
+    "scipy>=1.11.4",
+]
 TEST_TOOLS = ["hypothesis", "mypy", "pytest", "pytest-xdist", "python-flint", "ruff", "selenium", "types-PyYAML"]
 
 # Jazzy's versions. Unpinned, these would be a later distribution's.
@@ -70,7 +82,6 @@ if os.environ.get("DRCO_PIP_BUILD"):
     under_pip = {
         "python_requires": ">=3.10",  # colcon cannot read this key
         "install_requires": LIBRARIES + [f"{wheel}; {WHERE_ROS_WHEELS_EXIST}" for wheel in ROS_WHEELS],
-        "extras_require": {"test": TEST_TOOLS},
     }
     if ros_prefix():
         under_pip |= {"cmdclass": {"build_ext": BuildMessages}, "distclass": BinaryDistribution}
@@ -91,6 +102,7 @@ setup(
         ("share/drco_ros/msg", glob("src/drco_msgs/msg/*.msg")),  # for bags, which need no drco_msgs
         ("lib/drco_ros", glob("scripts/*")),  # where `ros2 run` and launch_ros look
     ],
+    extras_require={"test": TEST_TOOLS},  # `colcon test` runs pytest only if it finds it here
     entry_points={"console_scripts": ["drco = drco_ros.cli.main:main"]},
     **under_pip,
 )
