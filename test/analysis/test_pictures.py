@@ -94,7 +94,8 @@ def test_the_bounds_and_the_counters_are_drawn_as_recorded(case):
     upper, lower, _ = figures.available["bounds"]().axes[0].lines
     assert lower.get_ydata().tolist() == [each["lower"] for each in case.live["history"]]
     assert upper.get_xdata().tolist() == [3, 4, 6, 7, 8]
-    _, h, c = figures.available["counters"]().axes
+    e, h, c = figures.available["counters"]().axes
+    assert e.get_ylim()[1] < 3 * np.nanmax([line.get_ydata() for line in e.lines[:6]])
     assert [line.get_ydata()[-7:].tolist() for line in h.lines[:6] + c.lines] == [list(range(7))] * 12
 
 

@@ -223,8 +223,10 @@ class Figures:
     def _mark_iterations(self, panels: Sequence[Axes], starts: dict[int, int]) -> None:
         lead = self._run.lead
         marked = list(starts)[:: math.ceil(len(starts) / 25) or 1]
-        for axes in panels:
-            axes.vlines(np.array(marked) - 0.5, 0, 1, color="0.85", transform=axes.get_xaxis_transform(), zorder=0)
+        rules = [[(at - 0.5, 0), (at - 0.5, 1)] for at in marked]
+        for axes in panels:  # not `vlines`, whose 0 and 1 Matplotlib 3.6 takes for data
+            across = axes.get_xaxis_transform()
+            axes.add_collection(LineCollection(rules, colors="0.85", transform=across, zorder=0), autolim=False)
         panels[0].secondary_xaxis("top").set_ticks(np.array(marked) - 0.5, [f"#{starts[at]}" for at in marked])
         if lead.window:
             panels[1].axhline(threshold(len(self._run.members), lead.window), color="gray", linestyle="--", linewidth=1)
