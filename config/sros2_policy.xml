@@ -1,6 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- An SROS2 policy for the case study: each robot writes in its own namespace only. See docs/deployment.md.
-     For your fleet, keep one enclave for each robot, and list the topics of its live data beside `odom`. -->
+     For your fleet, keep one enclave for each robot, and list the topics of its live data beside `odom`.
+     The operator can ask for runs and read their outcome, but it cannot read the gossip or speak as a robot.
+     sros2 takes a comment among the enclaves for one of them, so put none there. -->
 <policy version="0.2.0" xmlns:xi="http://www.w3.org/2001/XInclude">
   <enclaves>
     <enclave path="/robot1">
@@ -14,6 +16,7 @@
             <topic>drco/neighbors</topic>
             <topic>drco/result</topic>
             <topic>drco/goal</topic>
+            <topic>drco/decision</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
             <topic>/rosout</topic>
@@ -65,7 +68,6 @@
         <profile ns="/robot6" node="drco"><xi:include xpointer="xpointer(//profile[@ns='/robot1']/*)"/></profile>
       </profiles>
     </enclave>
-    <!-- It can ask for runs and read their outcome, but it cannot read the gossip or speak as a robot. -->
     <enclave path="/operator">
       <profiles>
         <profile ns="/" node="operator">
@@ -80,6 +82,7 @@
             <topic>/*/drco/neighbors</topic>
             <topic>/*/drco/result</topic>
             <topic>/*/drco/goal</topic>
+            <topic>/*/drco/decision</topic>
             <topic>/diagnostics</topic>
           </topics>
           <services reply="ALLOW">
