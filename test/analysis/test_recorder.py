@@ -105,6 +105,28 @@ def test_the_format_is_written_and_a_later_one_refused(case, tmp_path, monkeypat
         assert "install a newer one" in capsys.readouterr().err
 
 
+def test_each_topic_has_its_qos_as_rosbag2_reads_a_bag_of_version_8(case):
+    """That is a YAML list inside a string, with every policy as rmw's number, in the metadata and in the channel."""
+    about = yaml.safe_load((case.path / "metadata.yaml").read_text())["rosbag2_bagfile_information"]
+    topics = [each["topic_metadata"] for each in about["topics_with_message_count"]]
+    texts = {each["name"]: each["offered_qos_profiles"] for each in topics}
+    never = {"sec": 0, "nsec": 0}
+    common = {"history": 1, "deadline": never, "lifespan": never, "liveliness": 1, "liveliness_lease_duration": never}
+    common["avoid_ros_namespace_conventions"] = False
+    assert about["version"] == 8 and all(texts.values())
+    (mcap,) = (file.read_bytes() for file in case.path.glob("*.mcap"))
+    for topic, depth, reliability, durability in [
+        ("result", 1, 1, 1),
+        ("termination", 256, 1, 1),
+        ("gossip", 256, 2, 2),
+    ]:
+        text = texts[f"/robot1/drco/{topic}"]
+        assert yaml.safe_load(text) == [
+            {**common, "depth": depth, "reliability": reliability, "durability": durability}
+        ]
+        assert b"offered_qos_profiles" + len(text).to_bytes(4, "little") + text.encode() in mcap
+
+
 def test_a_bag_of_format_1_opens_whole(replayed):
     """Never write this bag again: it stands for the bags that users hold."""
     found = replayed(FORMAT_1 / "bag", "--fleet", FORMAT_1 / "fleet.yaml")

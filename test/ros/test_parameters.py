@@ -42,7 +42,8 @@ def configure(processes, tmp_path):
         (OWN[2:], "names no robot"),
         (["-r", "__ns:=/robt1", *OWN[2:]], "did you mean `robot1`"),
         ([*OWN[:2], "-p", "fleet:=3"], "is a path"),
-        ([*OWN, "-p", "tolerence:=0.1"], "did you mean `tolerance`"),
+        ([*OWN, "-p", "supervised:=2"], "true or false"),
+        ([*OWN, "-p", "inherit_parameters:=false"], r"must stand under `/\*\*/drco`"),
         ([*OWN, "-p", "tolerance:=small"], "tolerance: `small` is not a finite number"),
         ([*OWN, "-p", "window:=1.5"], "whole number"),
         ([*OWN, "-p", "loss:=true"], "not a finite number"),
@@ -68,15 +69,72 @@ def test_a_parameter_file_may_also_serve_other_nodes(configure, key):
     assert (name, fleet.algorithm.tolerance, fleet.network.loss) == ("robot1", 2.0, load(CASE6).network.loss)
 
 
+FOREIGN = r"""
+/**:
+  ros__parameters:
+    use_sim_time: true
+    speed: 0.5
+    wheels: !!python/tuple [left, right]
+    nothing: []
+    planner: {timeout: never, plugins: [a, b]}
+    robot_description: "<robot name='r'>\n</robot>"
+    rate: 10
+    rate: 20
+lidar: {ros__parameters: {timeout: 0.1}}
+/robot1/camera: {ros__parameters: {period: 3, count: many}}
+/drco_watch: {ros__parameters: {count: 1}}
+"""
+
+
+def test_other_nodes_parameters_are_ignored_in_silence(configure, capfd):
+    fleet, _, _ = configure(*OWN, "-p", "gains:=[1.0,2.0]", "-p", "map:=''", "-p", "lidar:seed:=4", file=FOREIGN)
+    case = load(CASE6)
+    assert (fleet.algorithm, fleet.network, fleet.runs) == (case.algorithm, case.network, case.runs)
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize(("slip", "meant"), [("tolerence", "tolerance"), ("Seed", "seed"), ("drco_period", "period")])
+def test_a_near_miss_draws_a_warning(configure, capfd, slip, meant):
+    by_flag, _, _ = configure(*OWN, "-p", f"{slip}:=7")
+    by_file, _, _ = configure(*OWN, file=f"/**/drco: {{ros__parameters: {{{slip}: 7}}}}")
+    assert plan.setting(by_flag, meant) == plan.setting(by_file, meant) == plan.setting(load(CASE6), meant) != 7
+    assert capfd.readouterr().err.count(f"`{slip}` is not a parameter, and is ignored; did you mean `{meant}`?") == 2
+
+
+def test_an_unusable_value_is_another_nodes_only_among_other_nodes_parameters(configure, capfd):
+    ours = f"/**/drco: {{ros__parameters: {{fleet: {CASE6}, timeout: 7}}}}\n"
+    shared = "/**: {ros__parameters: {graph: map.pb, timeout: 5s, seed: 4, rate: 1}}"
+    fleet, _, _ = configure(*OWN[:2], file=ours + shared)
+    assert (fleet.network.graph, fleet.algorithm.timeout, fleet.network.seed) == (load(CASE6).network.graph, 7, 4)
+    assert capfd.readouterr().err.count("taken to be another node's") == 2
+    for section in ("/**: {ros__parameters: {graph: map.pb}}", "/**/drco: {ros__parameters: {graph: map.pb, rate: 1}}"):
+        with pytest.raises(InputError, match=r"`map\.pb` is not a valid choice"):
+            configure(*OWN, file=section)
+
+
+def test_a_node_that_inherits_nothing_takes_only_what_names_it(configure, capfd):
+    file = f"""
+/robot1/drco: {{ros__parameters: {{inherit_parameters: false, fleet: {CASE6}, timeout: 7}}}}
+/**/drco: {{ros__parameters: {{tolerance: 1e-3}}}}
+/**: {{ros__parameters: {{timeout: 1.0, fleet: warehouse, graph: [1, 2], inherit_parameters: true}}}}
+/yard/robot1/drco: {{ros__parameters: {{period: 9}}}}
+"""
+    fleet, _, supervised = configure(*OWN[:2], "-p", "period:=2.0", "-p", "supervised:=true", file=file)
+    assert (fleet.algorithm.timeout, fleet.algorithm.tolerance, fleet.runs.period) == (7, 1e-3, None)
+    assert (fleet.network, supervised) == (load(CASE6).network, False)
+    said = capfd.readouterr().err
+    assert "`period`, `supervised`" in said and "`/yard/robot1/drco` reach no robot" in said
+
+
 def test_the_name_must_agree_with_the_namespace(configure):
     with pytest.raises(InputError, match="must end in /robot2"):
         configure(*OWN, name="robot2")
 
 
 def test_the_command_fails_loudly(processes):
-    process = processes.drco("agent", "--ros-args", *OWN, "-p", "stopp:=gap")
+    process = processes.drco("agent", "--ros-args", *OWN, "-p", "stop:=gapp")
     assert process.end() == 2
-    assert "node /robot1/drco: `stopp` is not a parameter; did you mean `stop`?" in process.err
+    assert "node /robot1/drco: parameter stop: `gapp` is not a valid choice; did you mean `gap`?" in process.err
 
 
 def test_a_fleet_can_live_in_a_namespace_and_have_names_that_ros_does_not_allow(processes, tmp_path):
@@ -96,6 +154,14 @@ def allowed(tag, attribute):
     profile = ElementTree.parse(resources.config("sros2_policy.xml")).find(".//profile[@ns='/robot1']")
     names = [each.text for each in profile.findall(f"{tag}[@{attribute}='ALLOW']/*")]
     return [name if name.startswith("/") else expand_topic_name(name, "drco", "/robot1") for name in names]
+
+
+def test_the_policy_has_only_enclaves_where_sros2_expects_them_and_covers_the_decision():
+    parser = ElementTree.XMLParser(target=ElementTree.TreeBuilder(insert_comments=True))
+    enclaves = ElementTree.parse(resources.config("sros2_policy.xml"), parser).find("enclaves")
+    assert [each.get("path") for each in enclaves] == [f"/{name}" for name in (*SIX, "operator")]
+    assert f"/robot1/{plan.DECISION}" in allowed("topics", "publish")
+    assert f"/*/{plan.DECISION}" in [each.text for each in enclaves[-1].findall(".//topics[@subscribe='ALLOW']/*")]
 
 
 def test_what_a_launch_file_starts(processes, viewer):

@@ -6,13 +6,13 @@ import json
 import os
 import posixpath
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.interfaces import Connection
+from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
 from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_mcap import McapWriter
 
@@ -29,10 +29,11 @@ from drco_ros.analysis.format import (
     typestore,
 )
 from drco_ros.model.errors import InputError, Place
-from drco_ros.model.fleet import Fleet, namespace
+from drco_ros.model.fleet import Fleet, full_topic
 from drco_ros.model.live import Reading
 from drco_ros.protocol import codec
 from drco_ros.protocol.messages import TOPICS, Message
+from drco_ros.ros.delivery import DELIVERIES, LATCHED, PLAIN, Delivery, matching
 
 FLUSH_PERIOD = 1.0  # seconds; a power loss costs no more than this
 _BAG_VERSION = 8  # the newest that Jazzy's rosbag2 has always read
@@ -49,6 +50,7 @@ class Recorder:
 
     def __init__(self, path: Path, fleet: Fleet | None, source: str) -> None:
         self.path, self.root, self.error = path, "/", ""
+        self.offers: Callable[[str], Sequence[Delivery]] = lambda _: ()  # of a real topic's publishers
         self._fleet, self._source = fleet, source
         self._connections: dict[str, Connection] = {}
         self._topics: dict[tuple[str, type], str] = {}
@@ -76,12 +78,12 @@ class Recorder:
     def __call__(self, robot: str, message: Message, seconds: float) -> None:
         kind = type(message)
         if (topic := self._topics.get((robot, kind))) is None:
-            topic = self._topics[robot, kind] = posixpath.join(self.root, namespace(robot), TOPICS[kind][0])
-        self.write(topic, TYPES[kind], codec.encode(message), seconds)
+            topic = self._topics[robot, kind] = full_topic(self.root, robot, TOPICS[kind][0])
+        self.write(topic, TYPES[kind], codec.encode(message), seconds, DELIVERIES[kind])
 
     def observe(self, robot: str, topic: str, reading: Reading, seconds: float) -> None:
         """A simulated vehicle's position, as the odometry that it would publish."""
-        topic = posixpath.join(self.root, namespace(robot), topic)
+        topic = full_topic(self.root, robot, topic)
         if self._sensed.get(topic) != seconds:  # several robots may follow one topic
             self._sensed[topic] = seconds
             kind = READING_TYPES["odometry"]
@@ -94,8 +96,13 @@ class Recorder:
         """Note what only the live command knows: which run it printed, and the wall time."""
         self._note(run=result.run, solve_seconds=result.solve_seconds)
 
-    def write(self, topic: str, kind: str, data: bytes | memoryview, seconds: float = 0.0) -> None:
-        """Only the simulator's `seconds` count. Real messages are stamped on a steady clock, as they come."""
+    def write(
+        self, topic: str, kind: str, data: bytes | memoryview, seconds: float = 0.0, delivery: Delivery | None = None
+    ) -> None:
+        """Only the simulator's `seconds` count. Real messages are stamped on a steady clock, as they come.
+
+        A player will offer the topic with the `delivery` of its first message, by default as `offers` has it then.
+        """
         elapsed = time.monotonic() - self._began
         self._stamp = max(self._stamp, self._base + round((seconds if self._source == "simulate" else elapsed) * 1e9))
         if self._writer.storage is None:
@@ -103,7 +110,10 @@ class Recorder:
         with self._surviving():
             if topic not in self._connections:
                 first = not self._connections
-                self._connections[topic] = self._writer.add_connection(topic, kind, typestore=typestore())
+                delivery = delivery or matching(self.offers(topic) or [PLAIN], PLAIN.depth)
+                self._connections[topic] = self._writer.add_connection(
+                    topic, kind, typestore=typestore(), offered_qos_profiles=[_qos(delivery)]
+                )
                 if first:
                     self._note(**self._header())
             if self._writer.storage:
@@ -135,7 +145,7 @@ class Recorder:
 
     def _note(self, **fields: Any) -> None:
         data = typestore().serialize_cdr(build(NOTES_TYPE, data=json.dumps(fields)), NOTES_TYPE)
-        self.write(posixpath.join(self.root, NOTES), NOTES_TYPE, data)
+        self.write(posixpath.join(self.root, NOTES), NOTES_TYPE, data, delivery=LATCHED)
 
     def _flush(self) -> None:
         """By itself, `rosbags` writes nothing until it has a megabyte."""
@@ -153,6 +163,21 @@ class Recorder:
             self.error = f"{self.path}: the bag ends early: {error.strerror}"
             with suppress(OSError):
                 self._writer.abort()
+
+
+def _qos(delivery: Delivery) -> Qos:
+    unspecified = QosTime(0, 0)  # every RMW takes it for no limit, while each has spelt infinity in its own way
+    return Qos(
+        history=QosHistory.KEEP_LAST,
+        depth=delivery.depth,
+        reliability=QosReliability.RELIABLE if delivery.reliable else QosReliability.BEST_EFFORT,
+        durability=QosDurability.TRANSIENT_LOCAL if delivery.latched else QosDurability.VOLATILE,
+        deadline=unspecified,
+        lifespan=unspecified,
+        liveliness=QosLiveliness.AUTOMATIC,
+        liveliness_lease_duration=unspecified,
+        avoid_ros_namespace_conventions=False,
+    )
 
 
 def _odometry(reading: Reading, stamp: int, frame: str) -> Any:

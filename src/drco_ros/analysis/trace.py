@@ -12,7 +12,7 @@ from typing import Any
 from drco_ros.agent.result import plain
 from drco_ros.analysis.format import FORMAT, NOTES, NOTES_TYPE, READING_TYPES, TYPES, UNREADABLE, decode, typestore
 from drco_ros.analysis.storage import Bag
-from drco_ros.model.fleet import namespace
+from drco_ros.model.fleet import NODE, namespace
 from drco_ros.model.live import Reading
 from drco_ros.protocol.messages import (
     TOPICS,
@@ -130,7 +130,8 @@ class Trace:
         self.heard: dict[Seat, set[type]] = defaultdict(set)
         self._pieces: dict[tuple[Part, int, str], set[int]] = defaultdict(set)
         self._seats: dict[tuple[str, str], Seat] = {}
-        self._followed = tuple(f"/{topic.lstrip('/')}" for topic in followed)
+        # How their `full_topic` ends, whatever the root and the robot.
+        self._followed = tuple(f"/{topic.replace('~', NODE).lstrip('/')}" for topic in followed)
 
         unreadable: Counter[str] = Counter()
         for topic, kind, stamp, data in bag.messages(self._wanted):

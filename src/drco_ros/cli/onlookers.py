@@ -6,6 +6,7 @@ import argparse
 import sys
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,6 +15,7 @@ from drco_ros.cli import output, pictures, terminal
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
 from drco_ros.protocol.messages import Beacon, Message
+from drco_ros.ros.delivery import LATCHED
 
 if TYPE_CHECKING:
     from drco_ros.analysis.recorder import Recorder
@@ -56,8 +58,11 @@ class Onlookers(ExitStack):
         from drco_ros.ros import markers, watch  # late: they import rclpy
 
         if self._recorder:
-            self._recorder.root = session.root
+            self._recorder.root, self._recorder.offers = session.root, session.offers
             watch.follow_live_data(session, self._fleet, self._recorder.write)
+            self._listeners.append(
+                watch.Decisions(session, self._fleet, partial(self._recorder.write, delivery=LATCHED))
+            )
         if self._markers:
             self._listeners.append(markers.Markers(session, self._fleet))
         if board := self._progress.board:  # a fleet that falls silent must not leave an old table behind

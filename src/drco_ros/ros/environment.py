@@ -86,6 +86,17 @@ def confined(domain: int) -> Iterator[None]:
         _become(before)
 
 
+@contextmanager
+def seeing_all_topics() -> Iterator[None]:
+    """For a node that starts inside. A discovery server tells an ordinary client only of the topics that it uses."""
+    before = dict(os.environ)
+    try:
+        os.environ["ROS_SUPER_CLIENT"] = "TRUE"  # it means nothing without a server
+        yield
+    finally:
+        _become(before)
+
+
 def _become(environment: Mapping[str, str]) -> None:
     for key in os.environ.keys() - environment.keys():
         del os.environ[key]

@@ -15,11 +15,11 @@ from drco_ros.model.fleet import Fleet
 from drco_ros.model.settings import Runs
 from drco_ros.protocol.messages import Beacon, Iterate, Message, Neighbors, Report
 from drco_ros.protocol.status import Status
-from drco_ros.ros import convert
+from drco_ros.ros import convert, plan
 from drco_ros.ros.session import Session, latched
 from drco_ros.ros.watch import every
 
-TOPIC = "drco/markers"
+TOPIC = plan.MARKERS
 PERIOD = 0.1  # seconds
 RING = 5.0  # metres: the circle on which robots without a position stand
 

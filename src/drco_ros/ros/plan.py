@@ -19,6 +19,8 @@ READY = "drco/ready"  # each supervised robot says its name here, once it is lin
 START = "drco/start"  # the monitor answers with the number of the run that it wants
 GOAL = "drco/goal"
 DECISION = "drco/decision"
+MARKERS = "drco/markers"
+INHERIT = "inherit_parameters"  # false: a robot's node takes only the parameters that are given to it by name
 
 
 @dataclass(frozen=True)
@@ -26,13 +28,13 @@ class Process:
     """One run of the `drco` command as a ROS node."""
 
     node: str
-    namespace: str
+    namespace: str  # relative, unless it begins with a slash
     arguments: tuple[str, ...]
     parameters: Mapping[str, Any] = field(default_factory=dict)
 
     def ros_arguments(self) -> list[str]:
         """What launch_ros would add to `arguments`. JSON is YAML, and keeps a string such as `1` or `no` a string."""
-        rules = [("-r", f"__ns:=/{self.namespace}"), ("-r", f"__node:={self.node}")]
+        rules = [("-r", f"__ns:=/{self.namespace.lstrip('/')}"), ("-r", f"__node:={self.node}")]
         rules += [("-p", f"{key}:={json.dumps(value, ensure_ascii=False)}") for key, value in self.parameters.items()]
         return ["--ros-args", *(word for rule in rules for word in rule)]
 
@@ -70,8 +72,8 @@ def watcher(fleet: Fleet, flags: Iterable[str] = ()) -> Process:
 
 
 def recording(folder: str) -> list[str]:
-    """The flags for a launch file's `record:=`."""
-    return [f"--record={Path(folder).expanduser().absolute()}"] if folder else []
+    """The flags for a launch file's `record:=`. Many launch files have a switch of that name, hence `false`."""
+    return [] if folder.lower() in ("", "false") else [f"--record={Path(folder).expanduser().absolute()}"]
 
 
 def rviz_arguments(fleet: Fleet) -> list[str]:

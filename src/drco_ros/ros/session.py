@@ -23,36 +23,42 @@ from rclpy.subscription import Subscription
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import namespace
 from drco_ros.protocol import codec
-from drco_ros.protocol.messages import TOPICS, Beacon, Gossip, Iterate, Message, Neighbors, Report, Termination
+from drco_ros.protocol.messages import TOPICS, Message
 from drco_ros.ros import wire
+from drco_ros.ros.delivery import DELIVERIES, Delivery
 
 try:
     from rclpy.experimental import EventsExecutor as Executor  # several times cheaper for each message
 except ImportError:
     Executor = SingleThreadedExecutor
+try:
+    from rclpy.event_handler import SubscriptionEventCallbacks
+except ImportError:  # Humble
+    from rclpy.qos_event import SubscriptionEventCallbacks
 
 LONGEST_WAIT = 0.1  # seconds; Python runs a signal handler only between waits
 BATCH = 64  # messages handled before the owner's next turn
 LARGEST_MESSAGE = 1 << 24  # bytes
 
 
+def profile(delivery: Delivery) -> Any:
+    return QoSProfile(
+        depth=delivery.depth,
+        reliability=ReliabilityPolicy.RELIABLE if delivery.reliable else ReliabilityPolicy.BEST_EFFORT,
+        durability=DurabilityPolicy.TRANSIENT_LOCAL if delivery.latched else DurabilityPolicy.VOLATILE,
+    )
+
+
 def latched(depth: int = 1) -> Any:
     """Kept for late readers. It keeps only the last few, so a reader that is stuck cannot hold up the writer."""
-    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.RELIABLE, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    return profile(Delivery(reliable=True, latched=True, depth=depth))
 
 
 def best_effort(depth: int = 1) -> Any:
-    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+    return profile(Delivery(reliable=False, latched=False, depth=depth))
 
 
-QOS = {
-    Gossip: best_effort(256),
-    Beacon: best_effort(),
-    Termination: latched(256),
-    Iterate: latched(64),
-    Neighbors: latched(64),
-    Report: latched(),
-}
+QOS = {kind: profile(delivery) for kind, delivery in DELIVERIES.items()}
 
 
 class Session:
@@ -62,7 +68,7 @@ class Session:
     most of a large fleet's start-up.
 
     A `guest` lives in the user's program. It leaves the set-up of logging to that program, and does without the
-    `EventsExecutor`, which takes SIGINT and SIGTERM.
+    `EventsExecutor`, which installs signal handlers.
     """
 
     def __init__(
@@ -81,7 +87,6 @@ class Session:
                 enable_rosout=not (bare or guest),
                 start_parameter_services=not bare,
                 parameter_overrides=[Parameter("start_type_description_service", value=False)] if bare else [],
-                automatically_declare_parameters_from_overrides=True,  # so that unknown ones can be refused
             )
         except RuntimeError as error:
             self._context.try_shutdown()
@@ -119,6 +124,14 @@ class Session:
     def has_publisher(self, subscription: Any) -> bool:
         return bool(self.node.count_publishers(subscription.topic_name))
 
+    def offers(self, topic: str) -> list[Delivery]:
+        """What the topic's publishers offer. DDS does not tell their depths."""
+        found = (each.qos_profile for each in self.node.get_publishers_info_by_topic(topic))
+        return [
+            Delivery(qos.reliability == ReliabilityPolicy.RELIABLE, qos.durability == DurabilityPolicy.TRANSIENT_LOCAL)
+            for qos in found
+        ]
+
     def subscribe(self, ros_type: Any, topic: str, qos: Any, callback: Callable[[Any], None]) -> Any:
         take = self._reader(partial(deserialize_message, message_type=ros_type), callback)
         return self.node.create_subscription(ros_type, topic, take, qos, raw=True)
@@ -135,11 +148,17 @@ class Session:
             )
         return self.node.create_subscription(ros_type, topic, lambda data: take(data, 0), qos, raw=True)
 
-    def follow(self, robot: str, kind: type, qos: Any, callback: Callable[[str, Message], None]) -> Any:
-        """Subscribe to one of a robot's `TOPICS`. The callback gets the robot's name and the dataclass."""
+    def follow(
+        self, robot: str, kind: type, qos: Any, callback: Callable[[str, Message], None], adapting: bool = False
+    ) -> Any:
+        """Subscribe to one of a robot's `TOPICS`. The callback gets the robot's name and the dataclass.
+
+        An `adapting` caller subscribes again if a publisher offers less, so rclpy need not warn of one.
+        """
         topic = self.topic(TOPICS[kind][0], robot)
         take = self._reader(partial(codec.decode, kind), partial(callback, robot))
-        return self.node.create_subscription(wire.ros_type(kind), topic, take, qos, raw=True)
+        events = SubscriptionEventCallbacks(use_default_callbacks=not adapting)
+        return self.node.create_subscription(wire.ros_type(kind), topic, take, qos, raw=True, event_callbacks=events)
 
     def _reader(self, decode: Callable[[bytes], Any], callback: Callable[..., None]) -> Callable[..., None]:
         """For a raw subscription. It counts what it cannot read, where rclpy's own would end the node."""

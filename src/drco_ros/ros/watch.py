@@ -6,19 +6,22 @@ import math
 import posixpath
 import time
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
+from drco_msgs.msg import Decision
 from rclpy.clock import Clock, ClockType
 
 from drco_ros.agent.collector import Collector
 from drco_ros.agent.result import Result, merge
-from drco_ros.model.fleet import Fleet, namespace
+from drco_ros.model.fleet import Fleet, full_topic, namespace
 from drco_ros.protocol.messages import TOPICS, Iterate, Message, Neighbors, Report
 from drco_ros.protocol.screening import speaker, well_formed
-from drco_ros.ros import convert, plan, signals
-from drco_ros.ros.monitor import QUEUE, last_words, reading_qos
-from drco_ros.ros.session import QOS, Session, best_effort
+from drco_ros.ros import convert, environment, plan, signals
+from drco_ros.ros.delivery import DELIVERIES, Delivery, matching
+from drco_ros.ros.monitor import QUEUE, last_words
+from drco_ros.ros.session import Session, best_effort, latched, profile
 
 SEARCH_PERIOD = 0.2  # seconds between looks for new robots
 STRAGGLERS = 3.0  # seconds to wait for the other robots' results, which a robot that is down never gives
@@ -31,19 +34,51 @@ def every(session: Session, period: float, callback: Callable[[], object]) -> No
 def follow_live_data(session: Session, fleet: Fleet | None, write: Callable[[str, str, bytes], None]) -> None:
     """Pass on the topic, the type and the bytes of every message that a robot's problem depends on."""
     robots = fleet.robots if fleet else ()
-    kinds = {session.topic(entry.topic, robot.name): entry.type for robot in robots for entry in robot.live}
+    kinds = {full_topic(session.root, robot.name, entry.topic): entry.type for robot in robots for entry in robot.live}
     for topic, kind in kinds.items():
         callback = partial(write, topic, "/msg/".join(convert.LIVE_TYPES[kind]))
         session.node.create_subscription(convert.live_type(kind), topic, callback, best_effort(QUEUE), raw=True)
 
 
-class Watcher:
-    """Follows the robots in `only`, or else every robot that appears beside this node's namespace."""
+class Decisions:
+    """A listener that passes on the decisions of the fleet's robots, and of any other that it hears, as bytes."""
 
-    def __init__(self, session: Session, listener: Any, only: Sequence[str], show: Callable[[Result], None]) -> None:
+    def __init__(self, session: Session, fleet: Fleet | None, write: Callable[[str, str, bytes], None]) -> None:
+        self._session, self._write = session, write
+        self._followed: set[str] = set()
+        for robot in fleet.robots if fleet else ():
+            if not robot.withheld:
+                self._follow(robot.name)
+
+    def __call__(self, robot: str, message: Message, seconds: float) -> None:
+        if robot not in self._followed:
+            self._follow(robot)
+
+    def _follow(self, robot: str) -> None:
+        self._followed.add(robot)
+        topic = self._session.topic(plan.DECISION, robot)
+        callback = partial(self._write, topic, "drco_msgs/msg/Decision")
+        self._session.node.create_subscription(Decision, topic, callback, latched(QUEUE), raw=True)
+
+
+class Watcher:
+    """Follows the robots in `only`, or else those that are `expected` and any other that appears beside them.
+
+    A bag may be played with less than the QoS that the robots offer, so each subscription adapts to its publishers.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        listener: Any,
+        only: Sequence[str],
+        show: Callable[[Result], None],
+        expected: Sequence[str] = (),
+    ) -> None:
         self._session, self._listener, self._only, self._show = session, listener, only, show
         self._kinds = {Iterate, Neighbors, Report, *listener.kinds}
-        self._spaces: set[str] = set()
+        self._spaces = set(map(namespace, only or expected))
+        self._subscriptions: dict[tuple[str, type], tuple[Delivery, Any]] = {}
         self._collector: Collector | None = None
         self._roster: tuple[str, ...] = ()
         self._began = time.monotonic()
@@ -56,15 +91,26 @@ class Watcher:
         now = time.monotonic()
         if now >= self._search:
             self._search = now + SEARCH_PERIOD
-            for space in sorted(set(map(namespace, self._only)) or self._present()):
-                for kind in self._kinds if space not in self._spaces else ():
-                    self._session.follow(space, kind, reading_qos(QOS[kind]), self._hear)
-                self._spaces.add(space)
+            if not self._only:
+                self._spaces |= self._present()
+            for space in sorted(self._spaces):
+                for kind in self._kinds:
+                    self._follow(space, kind)
         if now >= self._overdue and self._collector:
             reports = self._collector.latest.values()
             newest = max(report.run for report in reports)
             self._conclude([report for report in reports if report.run == newest])
         self._session.wait(self._search)
+
+    def _follow(self, space: str, kind: type) -> None:
+        current, subscription = self._subscriptions.get((space, kind), (None, None))
+        offers = self._session.offers(self._session.topic(TOPICS[kind][0], space))
+        wanted = matching([DELIVERIES[kind], *offers], QUEUE)
+        if current is None or (offers and wanted != current):
+            if subscription:
+                self._session.node.destroy_subscription(subscription)
+            subscription = self._session.follow(space, kind, profile(wanted), self._hear, adapting=True)
+            self._subscriptions[space, kind] = wanted, subscription
 
     def _present(self) -> set[str]:
         topics = (name for name, _ in self._session.node.get_topic_names_and_types())
@@ -93,11 +139,24 @@ class Watcher:
 
 
 def watch(
-    arguments: Sequence[str], listener: Any, only: Sequence[str], count: float, show: Callable[[Result], None]
+    arguments: Sequence[str],
+    listener: Any,
+    only: Sequence[str],
+    count: float,
+    show: Callable[[Result], None],
+    expected: Sequence[str] = (),
+    root: str | None = None,
 ) -> None:
-    """Until a signal comes, or `count` results have been shown."""
-    with signals.caught() as stopped, Session(plan.WATCH, arguments=arguments) as session:
-        watcher = Watcher(session, listener, only, lambda result: show(result) if watcher.shown <= count else None)
+    """Until a signal comes, or `count` results have been shown. `root` is by default the node's own namespace."""
+    with (
+        signals.caught() as stopped,
+        nullcontext() if only else environment.seeing_all_topics(),
+        Session(plan.WATCH, arguments=arguments) as session,
+    ):
+        session.root = root or session.root
+        watcher = Watcher(
+            session, listener, only, lambda result: show(result) if watcher.shown <= count else None, expected
+        )
         while not stopped and watcher.shown < count:
             watcher.step()
         last_words(session)
