@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import difflib
+import posixpath
 from pathlib import Path
 from typing import Any
 
+from ament_index_python import get_packages_with_prefixes
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from drco_ros.model.errors import InputError
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.reader import load
 from drco_ros.model.fleet import Fleet
-from drco_ros.ros import plan
+from drco_ros.ros import including, plan
+from drco_ros.ros.given import PREFIX
 
 _SWITCH = ["true", "false"]
+_NAME = "the robot's entry in the file"
 
 
 def fleet_description(default: Path | None = None) -> Any:
@@ -31,24 +36,34 @@ def fleet_description(default: Path | None = None) -> Any:
 
 def robot_description() -> Any:
     """One robot, as deployed."""
-    return _description(None, _robot, DeclareLaunchArgument("name", description="the robot's entry in the file"))
+    return _description(None, _robot, DeclareLaunchArgument("name", description=_NAME))
 
 
-def _description(default: Path | None, start: Any, *arguments: Any) -> Any:
-    file = DeclareLaunchArgument("fleet", default_value=default and str(default), description="the fleet file")
-    settings = [
-        DeclareLaunchArgument(key, default_value="", description=f"{setting.description} (empty: as in the file)")
-        for key, setting in SETTINGS.items()
-    ]
-    record = DeclareLaunchArgument("record", default_value="", description="write a bag into this new folder")
-    rviz = DeclareLaunchArgument("rviz", default_value="false", choices=_SWITCH, description="show the fleet in RViz")
-    return LaunchDescription([file, *arguments, record, rviz, *settings, OpaqueFunction(function=start)])
+def include_description() -> Any:
+    """One robot inside a user's own launch file."""
+    return _description(None, _included, DeclareLaunchArgument(f"{PREFIX}name", description=_NAME), prefix=PREFIX)
+
+
+def _description(default: Path | None, start: Any, *arguments: Any, prefix: str = "") -> Any:
+    def declare(name: str, value: str | None, about: str, **more: Any) -> Any:
+        return DeclareLaunchArgument(prefix + name, default_value=value, description=about, **more)
+
+    return LaunchDescription(
+        [
+            declare("fleet", str(default) if default else None, "the fleet file"),
+            *arguments,
+            declare("record", "", "write a bag into this new folder"),
+            declare("rviz", "false", "show the fleet in RViz", choices=_SWITCH),
+            *(declare(key, "", f"{each.description} (empty: as in the file)") for key, each in SETTINGS.items()),
+            OpaqueFunction(function=start),
+        ]
+    )
 
 
 def _load(context: Any) -> tuple[Fleet, list[str]]:
     given = context.launch_configurations
     for name in given.keys() - SETTINGS.keys():  # no error, since it may be meant for a launch file around this one
-        if close := difflib.get_close_matches(name, SETTINGS, n=1, cutoff=0.75):
+        if not name.startswith(PREFIX) and (close := difflib.get_close_matches(name, SETTINGS, n=1, cutoff=0.75)):
             get_logger("drco").warning(f"`{name}` is not an argument of drco_ros; did you mean `{close[0]}`?")
     changes = {key: given[key] for key in SETTINGS if given[key]}
     return load(Path(given["fleet"]).expanduser().absolute(), **changes), list(changes)
@@ -74,6 +89,27 @@ def _robot(context: Any) -> list[Any]:
     return actions
 
 
+def _included(context: Any) -> list[Any]:
+    """It raises nothing and reacts to no exit, since either would end the parent's processes."""
+    logger = get_logger("drco")
+    arguments = including.take_arguments(context.launch_configurations, context.argv)
+    try:
+        inclusion = including.include(arguments, context.launch_configurations.get("ros_namespace"))
+    except InputError as error:
+        logger.error(f"{arguments['name']} is not started: {error}")
+        return []
+    for warning in inclusion.warnings:
+        logger.warning(warning)
+    actions = [_node(process, on_exit=None) for process in inclusion.processes]
+    if inclusion.rviz and "rviz2" not in get_packages_with_prefixes():
+        logger.error("RViz is not started: the package rviz2 is not installed")
+    elif inclusion.rviz:
+        markers = (f"/{plan.MARKERS}", posixpath.join(inclusion.root, plan.MARKERS))
+        flags = plan.rviz_arguments(inclusion.fleet)
+        actions.append(Node(package="rviz2", executable="rviz2", arguments=flags, remappings=[markers]))
+    return actions
+
+
 def _rviz(context: Any, fleet: Fleet, on_exit: Any = None) -> list[Any]:
     wanted = context.launch_configurations["rviz"] == "true"
     arguments = plan.rviz_arguments(fleet)
@@ -82,11 +118,12 @@ def _rviz(context: Any, fleet: Fleet, on_exit: Any = None) -> list[Any]:
 
 def _node(process: plan.Process, on_exit: Any) -> Any:
     parameters = {key: ParameterValue(value, value_type=type(value)) for key, value in process.parameters.items()}
+    label = posixpath.basename(process.namespace) if process.node == plan.NODE else process.node.removeprefix("drco_")
     return Node(
         package="drco_ros",
         executable="drco",
         name=process.node,
-        exec_name=process.namespace or process.node.removeprefix("drco_"),
+        exec_name=label,
         namespace=process.namespace or None,
         arguments=list(process.arguments),
         parameters=[parameters] if parameters else None,

@@ -13,6 +13,7 @@ from drco_ros.ros import parameters, plan
 from drco_ros.ros.robot import RobotNode
 from drco_ros.ros.session import Session
 from drco_ros.ros.shutdown import Shutdown
+from drco_ros.ros.strays import Strays
 
 SWITCH_INTERVAL = 0.0005  # seconds; under Python's own, a job holds each relayed message up for 5 ms, several times
 
@@ -35,7 +36,10 @@ def serve(
             sys.setswitchinterval(SWITCH_INTERVAL)
             robot = RobotNode(session, fleet, name, supervised, on_result)
             closing.callback(robot.close)  # it withdraws the decision, so the session must outlive it
+            strays = Strays(session, fleet, name)
             while not shutdown.asked:
                 robot.step()
+                if not supervised:  # a monitor names the robots that it cannot find
+                    strays.look()
         on_stop()
     return 0
