@@ -46,4 +46,4 @@ agents:
     radio: {range: 11.5, position: [-5, -6], motion: {drive: {speed: 3.0, wind: 0.3}}}
 network: {graph: range, loss: 0.05}
 algorithm: {tolerance: 0.01}
-runs: {period: 0.5, count: 8, goal: meet}
+runs: {period: 0.5, count: 8, goal: meet, frame: map}

@@ -183,11 +183,13 @@ def test_bad_messages_are_counted_and_do_no_harm(processes, viewer, tmp_path):
 
     causes = ("malformed", "stranger", "other fleet", "oversized", "non-finite", "bad reading")
     viewer.until(lambda: all(f"dropped: {cause}" in viewer.health("robot1") for cause in causes), pester)
-    health = viewer.health("robot1")
-    assert (health["state"], health["awaited"]) == ("waiting", "robot2")
-    assert "link from robot2" in health
+    assert viewer.health("robot1")["state"] == "waiting for data"
+    good = Float64MultiArray(data=[0.0, 6.0])
+    viewer.until(lambda: viewer.health("robot1")["state"] == "waiting", lambda: target.publish(good))
+    assert viewer.health("robot1")["awaited"] == "robot2"
+    assert "link from robot2" in viewer.health("robot1")
     agents.append(processes.agent(path, "robot2"))
-    assert common_results(agents)[0]["run"] == 1
+    assert common_results(agents)[0]["run"] <= 2  # the bad reading may have ended the first
 
 
 def test_the_manuals_program_reads_results_and_asks_for_a_run(pair, processes):

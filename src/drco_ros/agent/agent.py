@@ -10,18 +10,25 @@ have therefore seen the same records all along, and they decide from those recor
 Anything that does not fit (a record from an earlier life, another history, another list of members)
 makes a robot open the next run. Run numbers only rise and everybody joins the highest, so the fleet
 comes back together by itself. An opening of kind FOLLOW lets slower robots finish the run before it.
+
+A robot whose data is unfit, or that has a twin, leaves its run and holds back in the next. Its notice brings the others
+there too and withdraws their decisions, so the fleet solves again as soon as the cause is gone.
 """
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 
+from drco_ros.agent.decision import Decider, Decision
+from drco_ros.agent.fitness import Fitness
+from drco_ros.agent.freshness import Freshness
+from drco_ros.agent.health import Health
 from drco_ros.agent.inputs import Inputs, followed_topics
 from drco_ros.agent.run import Job, Phase, Run
 from drco_ros.algorithm.finite_sets import WarmStart
@@ -35,7 +42,18 @@ from drco_ros.model.settings import EARLY
 from drco_ros.network.links import Links
 from drco_ros.protocol import codec, pieces
 from drco_ros.protocol.context import RunContext
-from drco_ros.protocol.messages import Beacon, Gossip, Incoming, Kind, Message, Neighbors, Record, Report, Termination
+from drco_ros.protocol.messages import (
+    Beacon,
+    Gossip,
+    Incoming,
+    Kind,
+    Message,
+    Neighbors,
+    Record,
+    Report,
+    Termination,
+)
+from drco_ros.protocol.notices import Notices, is_notice
 from drco_ros.protocol.profiles import Profiles
 from drco_ros.protocol.rounds import Rounds
 from drco_ros.protocol.slots import Slots
@@ -44,22 +62,6 @@ from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend
 
 BEACON_PERIOD = 0.05
-
-
-@dataclass(frozen=True)
-class Health:
-    state: str  # idle, waiting for data, solving, waiting, timeout or mismatch
-    run: int
-    round: int
-    iteration: int
-    awaited: tuple[str, ...]
-    quality: Mapping[str, float]
-    drops: Mapping[str, int]
-    note: str
-
-    @property
-    def stuck(self) -> bool:
-        return Status.of(self.state).provisional
 
 
 class StateMachine:
@@ -74,12 +76,16 @@ class StateMachine:
         self._inputs = Inputs(fleet, name)
         self.links = Links(fleet, name, now)
         self._profiles = Profiles(fleet, name, boot)
-        self._rounds = Rounds(len(fleet.roster), self.links.audience, f"{fleet.network.seed} {name}")
+        seed = f"{fleet.network.seed} {name}"
+        notices = Notices(name, boot, self._profiles.fingerprint, fleet.index, seed)
+        self._fitness = Fitness(name, self._inputs, notices, self.drops)
+        self._rounds = Rounds(len(fleet.roster), self.links.audience, seed)
         self._slots = Slots(len(fleet.roster))
         self._sources = frozenset(self.links.sources)
         self._run = Run(self._context(0, ()), Kind.OPEN, (), now, Phase.ENDED)
         self._job: Job | None = None
-        self._frozen = self._inputs.values  # the data of the last job
+        self._decider = Decider(fleet.runs.lifetime, now)
+        self._freshness = Freshness(self._inputs, fleet.runs.lifetime)
         self._warm: WarmStart = {}
         self._outbox: list[Message] = []
         self._started = self._pending = False
@@ -115,24 +121,42 @@ class StateMachine:
             self._cancelled(pieces.split(record)[0], now)
 
     def observe(self, topic: str, reading: Reading, now: float) -> None:
+        changed = False
         try:
-            changed = self._inputs.observe(topic, reading)
-        except InputError as error:
+            changed = self._inputs.observe(topic, reading, now)
+        except InputError:
             self.drops["bad reading"] += 1
-            self._run.note = error.cause
+        if self._inputs.position is not None:
+            self.links.move(self._inputs.position)
+        self._take_data(changed, now)
+
+    def _take_data(self, changed: bool, now: float) -> None:
+        was_held = self._run.phase == Phase.DATA
+        self._review(now)
+        if not changed or self._fitness.obstacle:
             return
-        if (radio := self.links.radio) and topic == radio.topic and np.isfinite(reading.values).all():
-            self.links.move(np.append(reading.values, (0.0, 0.0, 0.0))[:3])
-        if changed and self._run.phase == Phase.DATA and not self._inputs.lacking:
-            self._run.phase = Phase.READY
-        elif changed and self._started and self.fleet.runs.on_change:
+        if was_held:
+            self._resume(now)
+        elif self._started and self.fleet.runs.on_change:
             self.request(now)
+
+    @property
+    def silent_topics(self) -> list[str]:
+        """Those that have given no reading yet, or none that is still fresh."""
+        return self._inputs.silent
+
+    @property
+    def decision(self) -> Decision:
+        """Another object whenever there is something new to publish."""
+        return self._decider.current
 
     # What the network brings.
 
     def receive(self, message: Incoming, now: float) -> None:
         if message.fleet != self.fleet.name:
             self.drops["other fleet"] += 1
+        elif message.sender == self.name and isinstance(message, Gossip):
+            self._receive_notices(message, now)  # a transport may follow this robot's own topic, to hear a twin
         elif message.sender not in self._sources:
             self.drops["stranger"] += 1
         elif isinstance(message, Beacon):
@@ -165,7 +189,8 @@ class StateMachine:
         if len(packet.records) > pieces.PACKET // 64 or len(packet.profiles) > 64:
             self.drops["oversized"] += 1
             return
-        if packet.profiles and not self._profiles.hear(packet.profiles, now):
+        self._receive_notices(packet, now)
+        if packet.profiles and not self._profiles.hear(filterfalse(is_notice, packet.profiles), now):
             self.drops["malformed"] += 1
         if packet.fingerprint != self._profiles.fingerprint:
             self.drops["mismatch"] += 1
@@ -181,6 +206,18 @@ class StateMachine:
                     self.drops[cause] += 1
                 else:
                     self._follow(piece, now, relay)
+
+    def _receive_notices(self, packet: Gossip, now: float) -> None:
+        adds_reach = bool(packet.profiles) and self.links.adds_reach(packet.sender)
+        for profile, notice in self._fitness.hear(packet, adds_reach, now):
+            self._review(now)
+            author, run = profile.author, self._run
+            if author == self.name or profile.fingerprint != self._profiles.fingerprint:
+                continue
+            if notice.holds and notice.void >= run.number and author not in run.excluded:
+                self._open(notice.void + 1, run.excluded, now)
+            if notice.void:
+                self._decider.void(author, min(notice.void, self._run.number), f"{author}: {notice.cause}", now)
 
     def _follow(self, piece: Record, now: float, relay: bool) -> None:
         """Place a sound piece that is neither held nor past."""
@@ -239,35 +276,68 @@ class StateMachine:
         if self.fleet.algorithm.quorum == "all" or 2 * len(excluded) >= len(self.fleet.roster):
             excluded = ()
         self._run = Run(self._context(number, excluded), kind, excluded, now, progress=now)
-        if self._inputs.lacking:
-            self._run.phase, self._run.note = Phase.DATA, f"no data yet on {', '.join(self._inputs.lacking)}"
+        self._freshness.begin(now)
+        if self._fitness.obstacle:
+            self._hold_back(self._fitness.obstacle, now)
         self._pending = False
         if self._started:
             self._next_period = now + (self.fleet.runs.period or math.inf)
+
+    def _review(self, now: float) -> None:
+        """Leave the run if something now keeps this robot out, and take part again when nothing does."""
+        run, before = self._run, self._fitness.obstacle
+        self._fitness.review(now)
+        if (obstacle := self._fitness.obstacle) == before:
+            return
+        if not obstacle:
+            self._resume(now)
+        elif run.phase == Phase.DATA or (run.phase == Phase.READY and run.steps is None):
+            self._hold_back(obstacle, now)
+        elif not before and run.number:
+            self._open(run.number + 1, run.excluded, now)
+
+    def _hold_back(self, cause: str, now: float) -> None:
+        self._run.phase, self._run.note = Phase.DATA, cause
+        self._decider.withdraw(cause, now)
+
+    def _resume(self, now: float) -> None:
+        if self._run.phase == Phase.DATA:
+            self._run.phase, self._run.note = Phase.READY, ""
+            self._freshness.begin(now)
+            self._decider.withdraw(f"run {self._run.number} has not ended yet", now)
 
     def take_job(self) -> Job | None:
         """The next stretch of computation, if there is one and the last has been handed to `finish`."""
         run = self._run
         if self._job or run.phase != Phase.READY:
             return None
-        values, warm = self._inputs.values, self._warm
+        if run.steps is None or run.data is None:
+            run.data = self._inputs.snapshot
+        data, warm = run.data, self._warm
         run.phase = Phase.WORKING
-        self._job = Job(run, lambda: Solve(run.context, self._inputs.problem(values), self._backend, warm))
-        self._frozen = values
+        self._job = Job(run, lambda: Solve(run.context, self._inputs.problem(data), self._backend, warm))
         return self._job
 
     def finish(self, job: Job, now: float) -> None:
         run, outcome, self._job = job.owner, job.outcome, None
+        if now + EARLY >= self._fitness.next_review:
+            self._review(now)
         if run is not self._run or run.phase == Phase.ENDED:
+            return
+        if isinstance(outcome, InputError):
+            self._hold_back(str(outcome), now)
+            if run.data is not self._inputs.snapshot:
+                self._resume(now)
+            return
+        if self._is_stale(now):
+            self._open(run.number + 1, run.excluded, now)
             return
         for message in run.context.outbox:
             self._send(message)
         run.context.outbox.clear()
-        if isinstance(outcome, InputError):
-            run.phase = Phase.DATA if self._frozen is self._inputs.values else Phase.READY
-            run.note = str(outcome)
-        elif isinstance(outcome, Outcome):
+        if isinstance(outcome, Outcome):
             self._warm = run.solve.warm if run.solve else {}
+            self._pending |= self._freshness.end()
             self._end(outcome, now)
         elif isinstance(outcome, Termination):
             run.phase = Phase.SLOT
@@ -276,6 +346,16 @@ class StateMachine:
         else:
             self._write(outcome, now)
         self._advance(now)
+
+    def _is_stale(self, now: float) -> bool:
+        """Whether the run must begin again. If it may go on although it is too slow, its answer is made void."""
+        run = self._run
+        if run.data and self._freshness.is_stale(run.data, now):
+            return True
+        if cause := self._freshness.outlived:
+            self._fitness.void(run.number, cause, now)
+            self._decider.void(self.name, run.number, cause, now)
+        return False
 
     def _write(self, record: Record, now: float) -> None:
         run = self._run
@@ -311,14 +391,17 @@ class StateMachine:
             self._open(run.number + 1, run.excluded, now)
 
     def _report(self, outcome: Outcome, missing: tuple[str, ...], now: float) -> None:
-        self._outbox.append(self._run.report(outcome, self.fleet.roster, missing, now, self.links.epoch))
+        report = self._run.report(outcome, self.fleet.roster, missing, now, self.links.epoch)
+        self._outbox.append(report)
+        self._decider.decide(report, now)
 
     # What time brings.
 
     @property
     def deadline(self) -> float:
         slot = self._slots.deadline if self._run.phase == Phase.SLOT else math.inf
-        return min(self._rounds.next_repeat, slot, self._give_up, self._next_period, self._next_beacon, self._next_look)
+        sending = min(self._rounds.next_repeat, self._fitness.next_notice, self._next_beacon, self._next_look)
+        return min(sending, slot, self._give_up, self._next_period, self._fitness.next_review, self._decider.expiry)
 
     @property
     def _give_up(self) -> float:
@@ -327,6 +410,9 @@ class StateMachine:
         return run.progress + self.fleet.algorithm.timeout if waiting else math.inf
 
     def tick(self, now: float) -> None:
+        if now + EARLY >= self._fitness.next_review:
+            self._review(now)
+        self._decider.expire(now)
         if now + EARLY >= self._next_period:
             self._next_period = now + (self.fleet.runs.period or math.inf)
             self.request(now)
@@ -348,11 +434,16 @@ class StateMachine:
                 self._open(run.number + 1, absent, now)
                 return
             if run.excluded:  # these members are no majority any more, but with the excluded robots there may be one
-                self._report(Outcome(Status.TIMEOUT, f"no word from {', '.join(missing)}"), missing, now)
+                self._report(self._timeout(now), missing, now)
                 self._open(run.number + 1, (), now)
                 return
-        if not self._profiles.differences(now):
-            self._report(Outcome(Status.TIMEOUT, run.note or f"no word from {', '.join(missing)}"), missing, now)
+        if not self._differences(now):
+            self._report(self._timeout(now), missing, now)
+
+    def _timeout(self, now: float) -> Outcome:
+        run, awaited = self._run, self._awaited()
+        silence = [f"no word from {', '.join(awaited)}", *self._fitness.excuses(run, awaited, now)]
+        return Outcome(Status.TIMEOUT, run.note or "; ".join(silence))
 
     def _awaited(self) -> tuple[str, ...]:
         run = self._run
@@ -360,6 +451,10 @@ class StateMachine:
             return ()
         held = self._rounds.held.get((run.number, run.round))
         return tuple(name for name in run.context.members if not held or name not in held.whole)
+
+    def _differences(self, now: float) -> list[str]:
+        """The causes of `mismatch`."""
+        return [*self._fitness.twins(self._run, self._awaited(), now), *self._profiles.differences(now)]
 
     # What goes out.
 
@@ -370,9 +465,12 @@ class StateMachine:
             self._gossip(records=records)
         self._outbox += rest
         opening = run.round == 0 and run.phase != Phase.ENDED
+        if notices := self._fitness.due(run, now):
+            self._gossip(profiles=notices)
         if profiles := self._profiles.due(now, opening and now > run.progress + 1.0):
             self._gossip(profiles=profiles)
-            differences = "\n".join(self._profiles.differences(now))
+        if notices or profiles:
+            differences = "\n".join(self._differences(now))
             if opening and differences and differences != run.mismatch:
                 self._report(Outcome(Status.MISMATCH, differences), self._awaited(), now)
             run.mismatch = differences
@@ -402,15 +500,32 @@ class StateMachine:
 
     def health(self, now: float) -> Health:
         run = self._run
-        differences = self._profiles.differences(now)
-        states = {Phase.ENDED: "idle", Phase.DATA: "waiting for data", Phase.ROUND: "waiting"}
-        timed_out = run.phase == Phase.ROUND and run.reported == run.progress
-        state = "mismatch" if differences else "timeout" if timed_out else states.get(run.phase, "solving")
-        note = "\n".join(differences) or run.note or (run.outcome.reason if run.outcome else "")
+        differences = self._differences(now)
+        if differences:
+            state = "mismatch"
+        elif self._fitness.obstacle or run.phase == Phase.DATA:
+            state = "waiting for data"
+        elif run.phase == Phase.ROUND:
+            state = "timeout" if run.reported == run.progress else "waiting"
+        else:
+            state = "idle" if run.phase == Phase.ENDED else "solving"
+        note = (
+            "\n".join(differences) or self._fitness.obstacle or run.note or (run.outcome.reason if run.outcome else "")
+        )
+        warnings = (*self._fitness.excuses(run, self._awaited(), now), *self._fitness.warnings(now))
         progress = (run.number, run.round, len(run.best.history))
-        return Health(state, *progress, self._awaited(), self.links.quality(now), +self.drops, note)
+        links = (self._awaited(), self.links.quality(now), +self.drops)
+        return Health(state, *progress, *links, note, warnings)
+
+    def report_so_far(self, now: float) -> Report:
+        """For a caller that waits no longer. The run goes on, and the decision stands as it is."""
+        differences = "\n".join(self._differences(now))
+        outcome = Outcome(Status.MISMATCH, differences) if differences else self._timeout(now)
+        if not self._awaited() and not differences:
+            outcome = Outcome(Status.TIMEOUT, f"{self.name} is still solving")
+        return self._run.report(outcome, self.fleet.roster, self._awaited(), now, self.links.epoch)
 
     def goal(self, report: Report) -> Array | None:
-        """The value of `runs.goal` in a solved run."""
+        """The value of `runs.goal` in a solved run, if the decision is valid."""
         found = (each.values for each in (*report.x, *report.own) if each.name == self.fleet.runs.goal)
-        return next(found, None) if Status.of(report.status).safe else None
+        return next(found, None) if Status.of(report.status).safe and self.decision.valid else None

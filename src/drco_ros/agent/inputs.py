@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 
 import numpy as np
 
 from drco_ros.agent.limits import check_sizes
+from drco_ros.agent.readings import Frozen as Frozen
+from drco_ros.agent.readings import Readings
 from drco_ros.algorithm.local import LocalProblem
 from drco_ros.algorithm.schedule import SCHEDULE_CLASSES
-from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet
-from drco_ros.model.live import Live, Reading
-
-Frozen = Mapping[Live, Array]
 
 
 def compile_problem(
@@ -69,33 +67,35 @@ def _fullest(fleet: Fleet, name: str, earlier: LocalProblem | None) -> LocalProb
         return None
 
 
-class Inputs:
-    """The latest value of each live entry. `values` is replaced and never changed, so a job can hold it."""
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """All that a run's problem is made from. A change makes a new one, so a job can hold it."""
+
+    fleet: Fleet
+    values: Frozen
+
+
+class Inputs(Readings):
+    """A robot's readings, and its problem with them frozen in."""
 
     def __init__(self, fleet: Fleet, name: str) -> None:
-        self._fleet, self._name = fleet, name
-        self._entries = fleet.robot(name).live
-        self.values: Frozen = {entry: entry.initial for entry in self._entries if entry.initial is not None}
+        super().__init__(fleet, name)
+        self._name = name
+        self._snapshot = Snapshot(fleet, self.values)
         checked = check_robot(fleet, name)
-        self._compiled: tuple[Frozen, LocalProblem] | None
-        self._compiled = (self.values, checked) if checked and not self.lacking else None
+        self._compiled: tuple[Snapshot, LocalProblem] | None
+        self._compiled = (self._snapshot, checked) if checked and not self.lacking else None
 
     @property
-    def lacking(self) -> list[str]:
-        """The topics that have not given a value yet."""
-        return sorted({entry.topic for entry in self._entries if entry not in self.values})
+    def snapshot(self) -> Snapshot:
+        if self._snapshot.values is not self.values:
+            self._snapshot = Snapshot(self._snapshot.fleet, self.values)
+        return self._snapshot
 
-    def observe(self, topic: str, reading: Reading) -> bool:
-        """Whether a value changed. A bad reading raises `InputError` and changes nothing."""
-        new = {entry: entry.extract(reading) for entry in self._entries if entry.topic == topic}
-        if all(entry in self.values and np.array_equal(value, self.values[entry]) for entry, value in new.items()):
-            return False
-        self.values = {**self.values, **new}
-        return True
-
-    def problem(self, values: Frozen) -> LocalProblem:
+    @np.errstate(all="ignore")  # an overflow is refused by name
+    def problem(self, snapshot: Snapshot) -> LocalProblem:
         """For the thread that solves."""
-        if self._compiled is None or self._compiled[0] is not values:
+        if self._compiled is None or self._compiled[0] is not snapshot:
             earlier = self._compiled[1] if self._compiled else None
-            self._compiled = (values, compile_problem(self._fleet, self._name, values, earlier))
+            self._compiled = (snapshot, compile_problem(snapshot.fleet, self._name, snapshot.values, earlier))
         return self._compiled[1]

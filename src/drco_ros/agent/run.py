@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from drco_ros.agent.inputs import Snapshot
 from drco_ros.algorithm.ledger import BestSoFar
 from drco_ros.algorithm.question import Outcome
 from drco_ros.algorithm.solve import Solve
@@ -23,7 +24,7 @@ from drco_ros.protocol.status import Status
 
 
 class Phase(Enum):
-    DATA = auto()  # has no usable live data to open with
+    DATA = auto()  # cannot take part: its data is unfit, or it has a twin
     READY = auto()  # has what its next job needs
     WORKING = auto()
     ROUND = auto()  # waits for records
@@ -44,6 +45,7 @@ class Run:
     written: int = -1  # the last in which this robot has a record
     history: int = 0
     reply: Any = None  # for the next job
+    data: Snapshot | None = None  # as its first job froze it
     solve: Solve | None = None
     steps: Steps[Outcome] | None = None
     outcome: Outcome | None = None

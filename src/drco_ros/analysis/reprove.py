@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-import posixpath
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,8 +17,9 @@ from drco_ros.analysis.audit import PASSED, ROUNDING, Check, Findings
 from drco_ros.analysis.recording import RecordedRun, between, listed
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
-from drco_ros.model.fleet import Fleet, namespace
-from drco_ros.model.live import Live
+from drco_ros.model.fleet import Fleet, full_topic
+from drco_ros.model.frames import in_fleet_frame
+from drco_ros.model.live import POSES, Live, Reading
 from drco_ros.model.settings import RELATIVE_TOLERANCE
 from drco_ros.protocol.messages import Report, Verdict
 
@@ -138,7 +138,7 @@ class Prover:
             yield self._last[name][1] if judge else PointCheck(self._fixed[name], point)
             return
         usable = False
-        for values in _snapshots(run, name, robot.live):
+        for values in _snapshots(run, fleet, name):
             try:
                 local = LocalProblem(fleet.problem(name, values), whole_rows=False)
                 usable = True
@@ -171,13 +171,30 @@ def _judged(fleet: Fleet, local: LocalProblem, point: Mapping[str, Array], lead:
     return PointCheck(local, point, fault=fault)
 
 
-def _snapshots(run: RecordedRun, name: str, entries: Sequence[Live]) -> Iterator[Frozen]:
+def _snapshots(run: RecordedRun, fleet: Fleet, name: str) -> Iterator[Frozen]:
+    """As the robot takes its readings. If it would have had none, then as the first release took them."""
+    robot = fleet.robot(name)
+
+    def checked(entry: Live, reading: Reading) -> Array:
+        placed = in_fleet_frame(entry.topic, reading, fleet.runs, robot.origin) if entry.type in POSES else reading
+        return entry.extract(placed)
+
+    def unchecked(entry: Live, reading: Reading) -> Array:
+        """In any frame, and with a covariance of zeros as exact."""
+        return replace(entry, min_sigma=entry.min_sigma or 0.0).extract(reading)
+
+    yield from list(_candidates(run, name, robot.live, checked)) or _candidates(run, name, robot.live, unchecked)
+
+
+def _candidates(
+    run: RecordedRun, name: str, entries: Sequence[Live], extract: Callable[[Live, Reading], Array]
+) -> Iterator[Frozen]:
     part = run.parts.get(name)
     scene = run.scene
     opened = run.span[0]
     if part and (0 in part.records or part.reports):
         opened = part.records[0][0] if 0 in part.records else part.reports[-1][0] - part.reports[-1][1].seconds
-    topics = {entry: posixpath.join(scene.root, namespace(name), entry.topic) for entry in entries}
+    topics = {entry: full_topic(scene.root, name, entry.topic) for entry in entries}
     near = {
         entry: between(scene.readings.get(topic, ()), opened - _BEFORE, opened + _AFTER)
         for entry, topic in topics.items()
@@ -192,7 +209,7 @@ def _snapshots(run: RecordedRun, name: str, entries: Sequence[Live]) -> Iterator
                 values[entry] = entry.initial
             for time, reading in series:
                 with suppress(InputError):
-                    values |= {entry: entry.extract(reading)} if time <= moment else {}
+                    values |= {entry: extract(entry, reading)} if time <= moment else {}
         key = b"".join(each.tobytes() for each in values.values())
         if len(values) == len(entries) and key not in seen:
             seen.add(key)

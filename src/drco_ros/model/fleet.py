@@ -14,6 +14,7 @@ from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
 from drco_ros.model.expression import Expr, constant, order, value_of
 from drco_ros.model.file.parser import read_constraint, read_expression
 from drco_ros.model.formula import Formula
+from drco_ros.model.frames import Origin
 from drco_ros.model.implied.premises import Premises
 from drco_ros.model.live import Live
 from drco_ros.model.problem import Layout, Problem, Term, Variable
@@ -94,6 +95,7 @@ class Robot:
     radio: Radio | None = None
     withheld: bool = False  # `drco split` left this entry to another file
     definitions: Mapping[str, Source] = field(default_factory=dict)  # each may name those before it
+    origin: Origin | None = None
 
     @property
     def live(self) -> tuple[Live, ...]:

@@ -15,6 +15,7 @@ QUORUMS = ("all", "majority")
 
 SLOT = 0.01  # seconds: one step of a graph sequence, and of the simulator
 EARLY = 1e-9  # seconds by which a time may be met early, since sums of times round
+VALID_PERIODS = 5  # for which a decision holds where `valid_for` is not set
 RELATIVE_TOLERANCE = 1e-5  # of the optimum's size: eps_f where none is set
 
 
@@ -64,6 +65,13 @@ class Runs:
     count: int = 1  # how many `drco run` and `drco simulate` wait for
     goal: str | None = None  # the variable to publish as a pose
     frame: str = "map"
+    frame_stated: bool = False  # only then are positions in another frame rejected
+    valid_for: float | None = None
+
+    @property
+    def lifetime(self) -> float:
+        """Seconds for which a decision is valid."""
+        return self.valid_for or VALID_PERIODS * (self.period or math.inf)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,9 @@ import numpy as np
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import Drive, Orbit, Patrol, Radio
 
+# Of a simulated vehicle's position, which is exact: a covariance of zeros would mean that it is unknown.
+COVARIANCE = 1e-24 * np.eye(3)
+
 
 def position_at(radio: Radio, time: float) -> Array:
     """Where a radio that has a `position` is, `time` seconds from the start."""

@@ -18,7 +18,7 @@ PIECES = 32_768  # in one record: 36 MB
 HALF = PIECES * NUMBERS // 2 - 2  # numbers for each of the two parts of a verdict: the iterates and the new surfaces
 PACKET = 1300  # bytes, which with the headers of DDS, UDP and IP stay below a common MTU
 CANCEL_ROUND = 2**32 - 1
-_LAST_RUN = 2**62
+LAST_RUN = 2**62
 
 _HEAD = struct.Struct("<QQIBQB?dddIQII")  # what the checksum covers of the numbers
 
@@ -53,7 +53,7 @@ def fault(r: Record, roster: Container[str]) -> str | None:
     if not (cost_fits and math.isfinite(r.restriction + r.violation) and np.isfinite(r.payload).all()):
         return "non-finite"
     kind_fits = (r.kind <= Kind.FOLLOW) == (r.round == 0) and (r.kind == Kind.CANCEL) == (r.round == CANCEL_ROUND)
-    in_range = 0 <= r.piece < r.pieces and 0 < r.run < _LAST_RUN and r.kind <= Kind.CANCEL and r.verdict <= 3
+    in_range = 0 <= r.piece < r.pieces and 0 < r.run < LAST_RUN and r.kind <= Kind.CANCEL and r.verdict <= 3
     try:
         intact = kind_fits and in_range and r.author not in r.excluded and r.checksum == checksum(r)
     except struct.error:

@@ -29,9 +29,10 @@ def reading(kind: str, message: Any) -> Reading:
     if kind in ("number", "array"):
         values = np.array(message.data, dtype=float, ndmin=1)
         return Reading(values[message.layout.data_offset :] if kind == "array" else values)
+    frame = message.header.frame_id
     if kind == "pose":
-        return Reading(_position(message.pose))
-    return Reading(_position(message.pose.pose), np.reshape(message.pose.covariance, (6, 6))[:3, :3])
+        return Reading(_position(message.pose), frame=frame)
+    return Reading(_position(message.pose.pose), np.reshape(message.pose.covariance, (6, 6))[:3, :3], frame)
 
 
 def _position(pose: Any) -> Array:

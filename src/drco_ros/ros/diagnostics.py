@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
+from drco_ros.agent.decision import Decision
+from drco_ros.agent.health import Health
 from drco_ros.protocol.messages import Report
 from drco_ros.protocol.status import Status
 
-if TYPE_CHECKING:
-    from drco_ros.agent.agent import Health
 
-
-def diagnose(node: Any, robot: str, health: Health, latest: Report | None) -> Any:
+def diagnose(node: Any, robot: str, health: Health, latest: Report | None, decision: Decision | None = None) -> Any:
+    withdrawn = decision.reason if decision and latest else ""  # before the first result, none is expected
+    unsolved = latest and latest.status != Status.SOLVED
     if health.stuck:
         level = DiagnosticStatus.ERROR
-    elif health.state == "waiting for data" or (latest and latest.status != Status.SOLVED):
+    elif health.state == "waiting for data" or health.warnings or withdrawn or unsolved:
         level = DiagnosticStatus.WARN
     else:
         level = DiagnosticStatus.OK
+    words = "; ".join(filter(None, (health.note, *health.warnings))) or withdrawn
     values = {
         "state": health.state,
         "run": health.run,
@@ -27,6 +29,7 @@ def diagnose(node: Any, robot: str, health: Health, latest: Report | None) -> An
         "iteration": health.iteration,
         "awaited": ", ".join(health.awaited),
         "last result": latest.status if latest else "",
+        **({"decision": decision.reason or "valid"} if decision else {}),
         **{f"link from {name}": f"{share:.2f}" for name, share in health.quality.items()},
         "dropped": sum(health.drops.values()),
         **{f"dropped: {cause}": count for cause, count in sorted(health.drops.items())},
@@ -34,7 +37,7 @@ def diagnose(node: Any, robot: str, health: Health, latest: Report | None) -> An
     status = DiagnosticStatus(
         level=level,
         name=node.get_fully_qualified_name(),
-        message=f"{health.state}: {health.note}" if health.note else health.state,
+        message=f"{health.state}: {words}" if words else health.state,
         hardware_id=robot,
         values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
     )

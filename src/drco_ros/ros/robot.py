@@ -5,6 +5,7 @@ from __future__ import annotations
 import secrets
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,23 +13,31 @@ from diagnostic_msgs.msg import DiagnosticArray
 from std_msgs.msg import String, UInt64
 
 from drco_ros.agent.agent import StateMachine
-from drco_ros.model.fleet import Fleet
+from drco_ros.agent.decision import Decision
+from drco_ros.agent.inputs import followed_topics
+from drco_ros.model.errors import quoted
+from drco_ros.model.fleet import Fleet, full_topic
 from drco_ros.protocol.messages import Message, Report
-from drco_ros.protocol.status import Status
 from drco_ros.ros import convert, plan
 from drco_ros.ros.action import SolveServer
+from drco_ros.ros.decision import DecisionPublisher
 from drco_ros.ros.diagnostics import diagnose
-from drco_ros.ros.session import Session, best_effort, latched
+from drco_ros.ros.following import Follower
+from drco_ros.ros.log import Log
+from drco_ros.ros.session import Session, latched
 from drco_ros.ros.transport import TopicTransport
 from drco_ros.runtime.rehearsal import rehearse
 from drco_ros.runtime.runner import Runner
 
+STOPPED = "the node has stopped"
 DIAGNOSTICS_PERIOD = 1.0
+SOONEST_DIAGNOSIS = 0.2  # seconds after the last, when a decision is withdrawn
+DISCOVERY = 2.0  # seconds, before which an unseen publisher may just not have been found
 LINK_POLL = 0.02  # seconds between looks at DDS discovery, while a supervised node is not yet linked
 
 
 class RobotNode:
-    """What a robot offers in ROS beside the protocol: live data, the goal, the action and diagnostics.
+    """What a robot offers in ROS beside the protocol: live data, the decision, the action and diagnostics.
 
     A `supervised` node says when it is linked, and waits for a monitor to start it.
     """
@@ -36,20 +45,27 @@ class RobotNode:
     def __init__(
         self, session: Session, fleet: Fleet, name: str, supervised: bool, on_result: Callable[[Report], None]
     ) -> None:
-        self._fleet, self._name, self._supervised, self._on_result = fleet, name, supervised, on_result
+        self._name, self._on_result = name, on_result
         node = self._node = session.node
-        agent = self._agent = StateMachine(fleet, name, boot=secrets.randbits(63), now=time.monotonic())
+        self._log = None if supervised else Log(node.get_logger())  # a monitor prints for a supervised node
+        if self._log:
+            self._log.greet(_greeting(session, fleet, name))
+        agent = self.agent = StateMachine(fleet, name, boot=secrets.randbits(63), now=time.monotonic())
         session.drops = agent.drops
         self._transport = TopicTransport(session, agent)
         self._runner = Runner(agent, self._transport, self._hear)
         self._rehearsed = False
         self._runner.submit(partial(rehearse, fleet.algorithm), partial(setattr, self, "_rehearsed", True))
         self._latest: Report | None = None
-        self._next_diagnosis = 0.0
+        self._next_diagnosis = self._diagnosed = 0.0
+        self._was_valid = False
+        self._past_discovery = time.monotonic() + DISCOVERY
 
+        self._follower = Follower(session)
         for topic, kind in agent.topics.items():
-            session.subscribe(convert.live_type(kind), topic, best_effort(), partial(self._observe, topic, kind))
-        self._goal = node.create_publisher(convert.live_type("pose"), plan.GOAL, latched()) if fleet.runs.goal else None
+            self._follower.follow(topic, kind, partial(self._observe, topic, kind))
+        self.decisions = DecisionPublisher(node, fleet.runs)
+        self.decisions.update(agent.decision)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._action = None if session.bare else SolveServer(node, agent)
 
@@ -63,30 +79,52 @@ class RobotNode:
     def step(self) -> None:
         """Do what is due, and wait for more."""
         now = time.monotonic()
+        self._follower.search()
         if now >= self._next_diagnosis:
-            self._next_diagnosis = now + DIAGNOSTICS_PERIOD
-            self._diagnostics.publish(diagnose(self._node, self._name, self._agent.health(now), self._latest))
+            self._diagnose(now)
+            self._transport.watch_for_twin()
         if self._ready and self._rehearsed and self._transport.linked:
             self._ready.publish(String(data=self._name))
             self._ready = None
-        self._runner.step(until=now + LINK_POLL if self._ready else self._next_diagnosis)
+        until = now + LINK_POLL if self._ready else self._next_diagnosis
+        self._runner.step(min(until, self._follower.deadline))
 
     def close(self) -> None:
+        """Withdraws the decision, for the readers that still hear it."""
+        if self._node.context.ok():
+            self.decisions.update(Decision(False, STOPPED, self.agent.decision.run, time.monotonic()))
         self._runner.close()
         if self._action:
             self._action.server.destroy()
 
-    def _observe(self, topic: str, kind: str, message: Any) -> None:
-        self._agent.observe(topic, convert.reading(kind, message), time.monotonic())
+    def _diagnose(self, now: float) -> None:
+        self._diagnosed, self._next_diagnosis = now, now + DIAGNOSTICS_PERIOD
+        health = self.agent.health(now)
+        if health.state == "waiting for data" and self._past_discovery < now:
+            troubles = filter(None, map(self._follower.trouble, self.agent.silent_topics))
+            health = replace(health, note="; ".join([health.note, *troubles]))
+        self._diagnostics.publish(diagnose(self._node, self._name, health, self._latest, self.agent.decision))
+        if self._log:
+            self._log.look(health, self._name, now)
+
+    def _observe(self, topic: str, kind: str, message: Any, age: float) -> None:
+        self.agent.observe(topic, replace(convert.reading(kind, message), age=age), time.monotonic())
 
     def _start(self, wanted: Any) -> None:
         now = time.monotonic()
         if not self._runner.started:
             self._runner.start()
-        elif self._agent.health(now).run < wanted.data:
-            self._agent.request(now)
+        elif self.agent.health(now).run < wanted.data:
+            self.agent.request(now)
 
     def _hear(self, messages: list[Message]) -> None:
+        """The decision goes out first, so that whoever learns of a result finds the decision that follows from it."""
+        decision = self.agent.decision
+        self.decisions.update(decision)
+        if self._was_valid and not decision.valid:
+            self._next_diagnosis = min(self._next_diagnosis, self._diagnosed + SOONEST_DIAGNOSIS)
+            self.decisions.drop_goal()
+        self._was_valid = decision.valid
         for message in messages:
             if isinstance(message, Report):
                 self._announce(message)
@@ -94,16 +132,17 @@ class RobotNode:
             self._action.update(messages)
 
     def _announce(self, report: Report) -> None:
-        if self._goal and (position := self._agent.goal(report)) is not None:
-            goal = self._goal.msg_type()
-            goal.header.stamp = self._node.get_clock().now().to_msg()
-            goal.header.frame_id = self._fleet.runs.frame
-            convert.place(goal.pose, position)
-            self._goal.publish(goal)
-        if not self._supervised and (self._latest is None or self._latest.status != report.status):
-            if report.status == Status.SOLVED:
-                self._node.get_logger().info(f"run {report.run}: solved, cost {report.upper:.7g}")
-            else:
-                self._node.get_logger().warning(f"run {report.run}: {report.status}: {report.reason}")
+        if (position := self.agent.goal(report)) is not None:
+            self.decisions.send_goal(position)
+        if self._log:
+            self._log.result(report)
         self._latest = report
         self._on_result(report)
+
+
+def _greeting(session: Session, fleet: Fleet, name: str) -> str:
+    others = [each for each in fleet.roster if each != name]
+    topics = [full_topic(session.root, name, topic) for topic in followed_topics(fleet, name)]
+    awaited = [", ".join(others)] * bool(others) + [f"data on {', '.join(topics)}"] * bool(topics)
+    place = f"{name} of {quoted(fleet.name)} is up in ROS domain {session.node.context.get_domain_id()}"
+    return f"{place}, waiting for {' and for '.join(awaited)}" if awaited else place

@@ -6,6 +6,7 @@ timers, so clock steps and `use_sim_time` cannot touch the protocol.
 
 from __future__ import annotations
 
+import inspect
 import posixpath
 import time
 from collections import Counter
@@ -142,11 +143,15 @@ class Session:
         That is 0 on Humble, whose rclpy does not tell it.
         """
         take = self._reader(partial(deserialize_message, message_type=ros_type), callback)
-        if hasattr(Subscription, "CallbackType"):
-            return self.node.create_subscription(
-                ros_type, topic, lambda data, info: take(data, info["source_timestamp"]), qos, raw=True
-            )
-        return self.node.create_subscription(ros_type, topic, lambda data: take(data, 0), qos, raw=True)
+        if not hasattr(Subscription, "CallbackType"):
+            return self.node.create_subscription(ros_type, topic, lambda data: take(data, 0), qos, raw=True)
+
+        def take_with_info(*given: Any) -> None:
+            data, info = given if len(given) == 2 else given[0]  # Jazzy's EventsExecutor passes the two as one tuple
+            take(data, info["source_timestamp"])
+
+        vars(take_with_info)["__signature__"] = inspect.signature(lambda data, info: None)  # which asks for the info
+        return self.node.create_subscription(ros_type, topic, take_with_info, qos, raw=True)
 
     def follow(
         self, robot: str, kind: type, qos: Any, callback: Callable[[str, Message], None], adapting: bool = False

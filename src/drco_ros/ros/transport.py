@@ -13,7 +13,8 @@ from drco_ros.ros.session import QOS, Session, best_effort
 
 class TopicTransport:
     def __init__(self, session: Session, agent: StateMachine) -> None:
-        self._session = session
+        self._session, self._name = session, agent.name
+        self._follows_itself = False
         self._audience = len(agent.links.audience)
         self._arrived: list[Incoming] = []
         self._heard: list[type] = [Gossip, Termination]
@@ -37,6 +38,13 @@ class TopicTransport:
         return all(map(self._session.has_publisher, self._subscriptions)) and all(
             self._publishers[kind].get_subscription_count() >= self._audience for kind in self._heard
         )
+
+    def watch_for_twin(self) -> None:
+        """Once another node publishes under this robot's name, listen to it. Twins with no peer up still meet then."""
+        topic = self._session.topic(TOPICS[Gossip][0], self._name)
+        if not self._follows_itself and self._session.node.count_publishers(topic) > 1:
+            self._follows_itself = True
+            self._session.follow(self._name, Gossip, QOS[Gossip], self._receive)
 
     def send(self, message: Message) -> None:
         self._publishers[type(message)].publish(codec.encode(message))

@@ -7,11 +7,11 @@ import time
 from functools import partial
 from typing import Any
 
-from rclpy.expand_topic_name import expand_topic_name
+import numpy as np
 
-from drco_ros.model.fleet import Fleet
+from drco_ros.model.fleet import Fleet, full_topic
 from drco_ros.model.settings import Drive
-from drco_ros.network.motion import Vehicle
+from drco_ros.network.motion import COVARIANCE, Vehicle
 from drco_ros.ros import convert, plan
 from drco_ros.ros.session import Session, latched
 
@@ -26,7 +26,7 @@ class Vehicles:
         for robot in fleet.robots:
             if (radio := robot.radio) and isinstance(radio.motion, Drive):
                 vehicle = Vehicle(radio, radio.motion, f"{fleet.network.seed} {robot.name}")
-                topic = expand_topic_name(radio.topic, plan.NODE, session.topic("", robot.name).rstrip("/"))
+                topic = full_topic(session.root, robot.name, radio.topic or "")
                 self._vehicles.append((vehicle, self._node.create_publisher(convert.live_type("odometry"), topic, 1)))
                 goal = session.topic(plan.GOAL, robot.name)
                 session.subscribe(convert.live_type("pose"), goal, latched(), partial(self._aim, vehicle))
@@ -42,6 +42,7 @@ class Vehicles:
                 odometry.header.stamp = self._node.get_clock().now().to_msg()
                 odometry.header.frame_id = self._fleet.runs.frame
                 convert.place(odometry.pose.pose, vehicle.position)
+                odometry.pose.covariance = np.pad(COVARIANCE, (0, 3)).ravel()
                 publisher.publish(odometry)
             self._moved = now
         return self._moved + PERIOD

@@ -4,21 +4,15 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from drco_ros.agent.inputs import followed_topics
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
-from drco_ros.model.fleet import Fleet, namespace
+from drco_ros.model.fleet import Fleet, full_topic
 from drco_ros.model.live import Reading
 from drco_ros.model.settings import Drive
-from drco_ros.network.motion import Vehicle
+from drco_ros.network.motion import COVARIANCE, Vehicle
 
 ODOMETRY_PERIOD = 0.05
-
-
-def _resolved(robot: str, topic: str) -> str:
-    return topic if topic.startswith("/") else f"/{namespace(robot)}/{topic}"
 
 
 class World:
@@ -29,12 +23,12 @@ class World:
         for robot in fleet.robots:
             if (radio := robot.radio) and isinstance(radio.motion, Drive) and radio.topic:
                 self.vehicles[robot.name] = Vehicle(radio, radio.motion, f"{fleet.network.seed} {robot.name}")
-                sources[_resolved(robot.name, radio.topic)] = self.vehicles[robot.name]
+                sources[full_topic("/", robot.name, radio.topic)] = self.vehicles[robot.name]
         self._feeds = {
-            (name, topic): sources[_resolved(name, topic)]
+            (name, topic): sources[full_topic("/", name, topic)]
             for name in fleet.roster
             for topic in followed_topics(fleet, name)
-            if _resolved(name, topic) in sources
+            if full_topic("/", name, topic) in sources
         }
         self.deadline = 0.0 if self.vehicles else math.inf
 
@@ -59,4 +53,5 @@ class World:
             vehicle.advance(now - self._time)
         self._time = now
         self.deadline = now + ODOMETRY_PERIOD if self.vehicles else math.inf
-        return [(*feed, Reading(vehicle.position, np.zeros((3, 3)))) for feed, vehicle in self._feeds.items()]
+        frame = self._fleet.runs.frame
+        return [(*feed, Reading(vehicle.position, COVARIANCE, frame)) for feed, vehicle in self._feeds.items()]

@@ -7,12 +7,17 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from drco_ros.model import settings
 from drco_ros.model.errors import InputError, quoted, suggestion
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.fleet import Fleet
+from drco_ros.model.frames import Origin
 from drco_ros.model.live import POSES
 from drco_ros.model.settings import Algorithm, Drive, Edge, Network, Orbit, Outage, Patrol, Radio, Runs
+
+_TWO_TURNS = 4 * math.pi
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,12 @@ def _positive(value: Value) -> float:
     return value.number(above=0)
 
 
+def read_duration(value: Value) -> float:
+    """Seconds, or `inf` for no limit."""
+    unlimited = not value.is_mapping and np.array_equal(value.array(finite=False), math.inf)
+    return math.inf if unlimited else _positive(value)
+
+
 SETTINGS = {
     "graph": _choice("network", settings.GRAPHS, "who can hear whom"),
     "loss": Setting("network", float, lambda v: v.number(0, 1), "simulated chance that a link drops a message"),
@@ -51,6 +62,7 @@ SETTINGS = {
     "proof_budget": Setting("algorithm", int, lambda v: v.whole(1), "boxes that one proof may examine"),
     "period": Setting("runs", float, _positive, "seconds between runs that start by themselves"),
     "on_change": Setting("runs", bool, Value.flag, "start a run when live data changes"),
+    "valid_for": Setting("runs", float, read_duration, "seconds for which a decision is valid"),
     "count": Setting("runs", int, lambda v: v.whole(1), "runs that `run` and `simulate` wait for"),
 }
 
@@ -65,7 +77,16 @@ def read_algorithm(value: Value) -> Algorithm:
 
 
 def read_runs(value: Value) -> Runs:
-    return Runs(**_section(value, "runs", {"goal": Value.text, "frame": Value.text}))
+    keys = _section(value, "runs", {"goal": Value.text, "frame": Value.text})
+    return Runs(**keys, frame_stated=bool(keys.get("frame")))
+
+
+def read_origin(value: Value) -> Origin:
+    if value.is_mapping or (pose := value.array()).shape != (3,):
+        raise value.error("must be [x, y, yaw]: where this robot's odometry frame lies in the fleet's frame")
+    if abs(pose[2]) > _TWO_TURNS:
+        raise value.error(f"the yaw is in radians, and {pose[2]:g} looks like degrees; write {np.radians(pose[2]):.6g}")
+    return Origin(*pose.tolist())
 
 
 def read_network(value: Value, roster: Collection[str]) -> Network:

@@ -20,7 +20,9 @@ from drco_ros.model.file.read_settings import (
     only_key,
     override,
     read_algorithm,
+    read_duration,
     read_network,
+    read_origin,
     read_radio,
     read_runs,
     read_topic,
@@ -30,12 +32,13 @@ from drco_ros.model.fleet import FORMAT, Entry, Fleet, Robot, SetSpec, Source, n
 from drco_ros.model.functions import CONSTANTS
 from drco_ros.model.implied.fleet import complete
 from drco_ros.model.implied.premises import Implied
-from drco_ros.model.live import POSES, TYPES, WITH_COVARIANCE, Live
+from drco_ros.model.live import ODOMETRY_MAX_AGE, POSES, TYPES, WITH_COVARIANCE, Live
 from drco_ros.model.problem import Variable
 from drco_ros.model.sets import SETS
 from drco_ros.model.sparse import Sparse
 
 _ABSENT = Value(Node(None))
+_LIVE_KEYS = ("size", "initial", "max_age")  # the optional ones
 _NAME = re.compile(r"(?<![\w.])\w+\b(?!\s*[(=])")  # in an expression; not a function, a keyword or `.T`
 
 
@@ -174,7 +177,9 @@ def _entry(value: Value, covariance: bool = False) -> Entry:
     if "sparse" in keys:
         return _sparse(value.fields(["sparse"])["sparse"])
     if not keys.keys() & {"topic", "type"}:
-        value.fields(optional=["csv", "sparse", "topic", "type", "size", "initial", "sigmas"])  # names a misspelt one
+        value.fields(optional=["csv", "sparse", "topic", "type", "sigmas", "min_sigma", *_LIVE_KEYS])  # names a typo
+    if covariance and "min_sigma" in keys and "sigmas" not in keys:
+        raise keys["min_sigma"].error("goes with `sigmas`")
     return _live(value, covariance and "sigmas" in keys)
 
 
@@ -208,7 +213,10 @@ def _flat(value: Value) -> Array:
 
 
 def _live(value: Value, covariance: bool = False) -> Live:
-    keys = value.fields(["topic", "type", *(["sigmas"] if covariance else [])], ["size", "initial"])
+    if covariance:
+        keys = value.fields(["topic", "type", "sigmas"], [*_LIVE_KEYS, "min_sigma"])
+    else:
+        keys = value.fields(["topic", "type"], _LIVE_KEYS)
     kind = keys["type"].choice(WITH_COVARIANCE if covariance else TYPES)
     initial = keys["initial"].array() if "initial" in keys else None
     if "size" in keys:
@@ -227,7 +235,10 @@ def _live(value: Value, covariance: bool = False) -> Live:
     if initial is not None and initial.shape != shape:
         raise keys["initial"].error(f"must have shape {shape}")
     sigmas = keys["sigmas"].number(above=0) if covariance else None
-    return Live(read_topic(keys["topic"]), kind, shape, initial, sigmas)
+    min_sigma = keys["min_sigma"].number(0) if "min_sigma" in keys else None
+    default_age = ODOMETRY_MAX_AGE if kind == "odometry" else math.inf
+    max_age = read_duration(keys["max_age"]) if "max_age" in keys else default_age
+    return Live(read_topic(keys["topic"]), kind, shape, initial, sigmas, min_sigma, max_age)
 
 
 def read_set(value: Value, data: Mapping[str, Entry]) -> SetSpec:
@@ -273,7 +284,7 @@ def _robot(name: str, entry: Value, shared: Mapping[str, Entry], names: _Names) 
     if entry.node.content == "elsewhere":
         return Robot(name, entry.place, withheld=True)
     keys = entry.fields(
-        optional=["variables", "data", "uncertain", "define", "objective", "constraints", "implied", "radio"]
+        optional=["variables", "data", "uncertain", "define", "objective", "constraints", "implied", "radio", "origin"]
     )
     variables = _variables(keys.get("variables", _ABSENT), names)
     data = {**shared, **_data(keys.get("data", _ABSENT), names, "data")}
@@ -293,4 +304,5 @@ def _robot(name: str, entry: Value, shared: Mapping[str, Entry], names: _Names) 
         constraints=tuple(Source(line.text(), line.place) for line in numbered),
         definitions=_definitions(keys.get("define", _ABSENT), names),
         radio=read_radio(keys["radio"]) if "radio" in keys else None,
+        origin=read_origin(keys["origin"]) if "origin" in keys else None,
     )
