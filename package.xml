@@ -9,6 +9,7 @@
   <buildtool_depend>python3-setuptools</buildtool_depend>
 
   <!-- rviz2 is left out, so that a robot needs no desktop. Only the launch argument rviz:=true uses it. -->
+  <exec_depend>ament_index_python</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>drco_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
