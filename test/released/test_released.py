@@ -63,8 +63,9 @@ print(merge(simulation.finished[0]).status in SOLVED)
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True\n"
 
 
-@pytest.mark.parametrize(("name", "status"), [("case6", 0), ("conflict", 1)])
+@pytest.mark.parametrize(("name", "status"), [("case6", 0), ("conflict", 1), ("rendezvous", 0)])
 def test_a_released_bag_of_real_nodes_replays_as_it_did(name, status, tmp_path, monkeypatch, capsys):
+    """The odometry of `rendezvous` has a covariance of zeros."""
     with tarfile.open(HERE / f"{name}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
