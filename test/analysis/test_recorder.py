@@ -7,10 +7,12 @@ from pathlib import Path
 
 import pytest
 import yaml
-from bagging import drco_json, outcomes, record
+from bagging import drco_json, entries, forged, outcomes, record, write
 
 from drco_ros.analysis import recorder
 from drco_ros.cli.main import main
+from drco_ros.model.file.reader import load
+from drco_ros.network.motion import COVARIANCE
 from drco_ros.simulate import simulate
 from drco_ros.simulate.discs import discs, document
 from support import PROBLEMS
@@ -135,6 +137,25 @@ def test_a_bag_of_format_1_opens_whole(replayed):
     assert (outcomes(found), found["notes"]) == (PASSED, [])
     assert [run["audit"] for run in found["runs"]] == ["passed", "passed"]
     assert len(found["delays"]) == found["rounds"]
+
+
+def test_simulated_odometry_has_its_covariance_and_the_zeros_of_older_bags_still_pass(tmp_path, replayed):
+    fleet = yaml.safe_load((FORMAT_1 / "fleet.yaml").read_text())
+    odometry = {"topic": "odom", "type": "odometry"}
+    fleet["agents"]["scout"]["uncertain"] = {
+        "start": {"ellipsoid": {"center": odometry, "shape": {**odometry, "sigmas": 3}}}
+    }
+    (path := tmp_path / "fleet.yaml").write_text(yaml.safe_dump(fleet, sort_keys=False))
+    record(tmp_path / "new", load(path))
+    covariances = []
+
+    def erase(message):
+        covariances.append(message.pose.covariance.reshape(6, 6)[:3, :3].tolist())
+        message.pose.covariance = 0 * message.pose.covariance
+
+    write(tmp_path / "old", forged(entries(tmp_path / "new"), "/odom", erase))
+    assert covariances and all(each == COVARIANCE.tolist() for each in covariances)
+    assert [outcomes(replayed(tmp_path / bag, "--fleet", path))["proof"] for bag in ("new", "old")] == ["passed"] * 2
 
 
 def test_messages_reach_the_disk_before_the_bag_is_closed(tmp_path, monkeypatch, replayed):

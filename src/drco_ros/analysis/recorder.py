@@ -96,12 +96,23 @@ class Recorder:
         """Note what only the live command knows: which run it printed, and the wall time."""
         self._note(run=result.run, solve_seconds=result.solve_seconds)
 
+    def write_reading(self, topic: str, kind: str, data: bytes, age: float) -> None:
+        """A topic's first message may be a latched one that the robots had long before, so it is dated back."""
+        self.write(topic, kind, data, earlier=0.0 if topic in self._connections else age)
+
     def write(
-        self, topic: str, kind: str, data: bytes | memoryview, seconds: float = 0.0, delivery: Delivery | None = None
+        self,
+        topic: str,
+        kind: str,
+        data: bytes | memoryview,
+        seconds: float = 0.0,
+        delivery: Delivery | None = None,
+        earlier: float = 0.0,
     ) -> None:
         """Only the simulator's `seconds` count. Real messages are stamped on a steady clock, as they come.
 
         A player will offer the topic with the `delivery` of its first message, by default as `offers` has it then.
+        A message can be stamped so many seconds `earlier`, but not before the bag's start, or a player would idle.
         """
         elapsed = time.monotonic() - self._began
         self._stamp = max(self._stamp, self._base + round((seconds if self._source == "simulate" else elapsed) * 1e9))
@@ -117,7 +128,7 @@ class Recorder:
                 if first:
                     self._note(**self._header())
             if self._writer.storage:
-                self._writer.write(self._connections[topic], self._stamp, data)
+                self._writer.write(self._connections[topic], max(self._base, self._stamp - round(earlier * 1e9)), data)
                 if elapsed >= self._flushed + FLUSH_PERIOD:
                     self._flushed = elapsed
                     self._flush()
@@ -189,11 +200,12 @@ def _odometry(reading: Reading, stamp: int, frame: str) -> Any:
     facing = geometry("Quaternion", x=0.0, y=0.0, z=0.0, w=1.0)
     pose = geometry("Pose", position=geometry("Point", x=x, y=y, z=z), orientation=facing)
     twist = geometry("Twist", linear=still, angular=still)
+    covariance = np.zeros(36) if reading.covariance is None else np.pad(reading.covariance, (0, 3)).ravel()
     when = build("builtin_interfaces/msg/Time", sec=stamp // 10**9, nanosec=stamp % 10**9)
     return build(
         READING_TYPES["odometry"],
         header=build("std_msgs/msg/Header", stamp=when, frame_id=frame),
         child_frame_id="",
-        pose=geometry("PoseWithCovariance", pose=pose, covariance=np.zeros(36)),
+        pose=geometry("PoseWithCovariance", pose=pose, covariance=covariance),
         twist=geometry("TwistWithCovariance", twist=twist, covariance=np.zeros(36)),
     )

@@ -55,13 +55,14 @@ class Onlookers(ExitStack):
             self._recorder.observe(robot, topic, reading, seconds)
 
     def attach(self, session: Session) -> None:
-        from drco_ros.ros import markers, watch  # late: they import rclpy
+        from drco_ros.ros import markers, recorded, watch  # late: they import rclpy
 
         if self._recorder:
             self._recorder.root, self._recorder.offers = session.root, session.offers
-            watch.follow_live_data(session, self._fleet, self._recorder.write)
+            live = recorded.LiveData(session, self._fleet, self._recorder.write_reading)
+            watch.every(session, recorded.SEARCH_PERIOD, live.search)
             self._listeners.append(
-                watch.Decisions(session, self._fleet, partial(self._recorder.write, delivery=LATCHED))
+                recorded.Decisions(session, self._fleet, partial(self._recorder.write, delivery=LATCHED))
             )
         if self._markers:
             self._listeners.append(markers.Markers(session, self._fleet))

@@ -7,21 +7,19 @@ import posixpath
 import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from functools import partial
 from typing import Any
 
-from drco_msgs.msg import Decision
 from rclpy.clock import Clock, ClockType
 
 from drco_ros.agent.collector import Collector
 from drco_ros.agent.result import Result, merge
-from drco_ros.model.fleet import Fleet, full_topic, namespace
+from drco_ros.model.fleet import Fleet, namespace
 from drco_ros.protocol.messages import TOPICS, Iterate, Message, Neighbors, Report
 from drco_ros.protocol.screening import speaker, well_formed
-from drco_ros.ros import convert, environment, plan, signals
+from drco_ros.ros import environment, plan, recorded, signals
 from drco_ros.ros.delivery import DELIVERIES, Delivery, matching
 from drco_ros.ros.monitor import QUEUE, last_words
-from drco_ros.ros.session import Session, best_effort, latched, profile
+from drco_ros.ros.session import Session, profile
 
 SEARCH_PERIOD = 0.2  # seconds between looks for new robots
 STRAGGLERS = 3.0  # seconds to wait for the other robots' results, which a robot that is down never gives
@@ -33,32 +31,8 @@ def every(session: Session, period: float, callback: Callable[[], object]) -> No
 
 def follow_live_data(session: Session, fleet: Fleet | None, write: Callable[[str, str, bytes], None]) -> None:
     """Pass on the topic, the type and the bytes of every message that a robot's problem depends on."""
-    robots = fleet.robots if fleet else ()
-    kinds = {full_topic(session.root, robot.name, entry.topic): entry.type for robot in robots for entry in robot.live}
-    for topic, kind in kinds.items():
-        callback = partial(write, topic, "/msg/".join(convert.LIVE_TYPES[kind]))
-        session.node.create_subscription(convert.live_type(kind), topic, callback, best_effort(QUEUE), raw=True)
-
-
-class Decisions:
-    """A listener that passes on the decisions of the fleet's robots, and of any other that it hears, as bytes."""
-
-    def __init__(self, session: Session, fleet: Fleet | None, write: Callable[[str, str, bytes], None]) -> None:
-        self._session, self._write = session, write
-        self._followed: set[str] = set()
-        for robot in fleet.robots if fleet else ():
-            if not robot.withheld:
-                self._follow(robot.name)
-
-    def __call__(self, robot: str, message: Message, seconds: float) -> None:
-        if robot not in self._followed:
-            self._follow(robot)
-
-    def _follow(self, robot: str) -> None:
-        self._followed.add(robot)
-        topic = self._session.topic(plan.DECISION, robot)
-        callback = partial(self._write, topic, "drco_msgs/msg/Decision")
-        self._session.node.create_subscription(Decision, topic, callback, latched(QUEUE), raw=True)
+    live = recorded.LiveData(session, fleet, lambda topic, kind, data, _: write(topic, kind, data))
+    every(session, recorded.SEARCH_PERIOD, live.search)
 
 
 class Watcher:
