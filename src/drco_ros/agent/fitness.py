@@ -17,7 +17,7 @@ from drco_ros.protocol.profiles import LIFETIME
 _REFUSED = "its problem is refused with its current data"  # the refusal itself would disclose a constraint
 
 
-def _twin_words(name: str) -> str:
+def twin_words(name: str) -> str:
     return f"two live nodes have the name {name}"
 
 
@@ -38,7 +38,7 @@ class Fitness:
         self._inputs.expire(now)
         proven_until = self._notices.twins.proven_until
         self._twin_until = proven_until if now + EARLY < proven_until else None
-        self.obstacle = self._inputs.fault if self._twin_until is None else _twin_words(self._name)
+        self.obstacle = self._inputs.fault if self._twin_until is None else twin_words(self._name)
 
     def hear(self, packet: Gossip, adds_reach: bool, now: float) -> Iterator[tuple[Profile, Notice]]:
         """The new notices in a packet."""
@@ -84,7 +84,7 @@ class Fitness:
     def twins(self, run: Run, awaited: Sequence[str], now: float) -> list[str]:
         """In words: the names that two nodes share, of this robot and of those that the run waits for."""
         names = [name for name, each in self._holding(run, awaited, now).items() if each.twin]
-        return list(map(_twin_words, names if self._twin_until is None else [self._name, *names]))
+        return list(map(twin_words, names if self._twin_until is None else [self._name, *names]))
 
     def warnings(self, now: float) -> list[str]:
         return list(filter(None, (*self._inputs.warnings(), self._notices.unlike_frames(now))))

@@ -24,6 +24,7 @@ _FRAMES_ALONE = 1.5  # seconds between repeats of a notice that asks for nothing
 _RELAYED_FOR = 1.5  # seconds after it came
 _RELAYS = 3  # in one packet, beside the robot's own
 _CAUSE, _FRAME, _LISTED = 200, 60, 4  # the most characters of a cause and of a frame, and entries of a list
+_DOUBLES = 8  # boots that one notice lists
 _LONGEST = 8192  # characters of a notice's text
 
 
@@ -43,7 +44,7 @@ class Notice:
     def text(self) -> str:
         short = {
             "cause": self.cause[:_CAUSE],
-            "doubles": self.doubles[:_LISTED],
+            "doubles": self.doubles[:_DOUBLES],
             "frames": [frame[:_FRAME] for frame in self.frames[:_LISTED]],
         }
         return json.dumps({"notice": {key: value for key, value in (asdict(self) | short).items() if value}})
@@ -69,7 +70,7 @@ def read(text: str) -> Notice:
             bool(said.get("holds")),
             _printable(said.get("cause", ""), _CAUSE),
             bool(said.get("twin")),
-            tuple((str(name), int(boot)) for name, boot in said.get("doubles", ())[:_LISTED]),
+            tuple((str(name), int(boot)) for name, boot in said.get("doubles", ())[:_DOUBLES]),
             tuple(_printable(frame, _FRAME) for frame in said.get("frames", ())[:_LISTED]),
         )
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
@@ -103,7 +104,8 @@ class Notices:
 
     def say(self, notice: Notice, now: float) -> None:
         """With the doubles that this robot has heard."""
-        if doubles := self.twins.doubles(now):
+        aware = (name for name, each in self._current(now) if each.twin)
+        if doubles := self.twins.doubles(now, aware):
             notice = replace(notice, doubles=doubles)
         if notice != self._own:
             self._own = notice

@@ -8,7 +8,7 @@ no delayed message of an earlier life could say that.
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 from drco_ros.protocol.profiles import LIFETIME
 
@@ -41,12 +41,16 @@ class Twins:
             if name == self._name:
                 self.see(name, other, now)
 
-    def doubles(self, now: float) -> tuple[tuple[str, int], ...]:
-        """The boots that have lately shared a name, this node's own name first."""
+    def doubles(self, now: float, aware: Iterable[str]) -> tuple[tuple[str, int], ...]:
+        """The boots that have lately shared a name. A notice has room only for the first few.
+
+        So this node's own name comes first, and the names of robots that are `aware` of their twins come last.
+        """
         if not self._doubled:
             return ()
         for name in self._doubled:
             self._seen[name] = {boot: when for boot, when in self._seen[name].items() if now - when < LIFETIME}
         self._doubled = {name for name in self._doubled if len(self._seen[name]) > 1}
-        names = sorted(self._doubled, key=lambda name: (name != self._name, name))
+        last = set(aware)
+        names = sorted(self._doubled, key=lambda name: (name != self._name, name in last, name))
         return tuple((name, boot) for name in names for boot in sorted(self._seen[name]))

@@ -14,7 +14,7 @@ from typing import Any
 from drco_ros.model.file.document import Node
 from drco_ros.model.file.reader import read_fleet
 from drco_ros.model.fleet import Fleet
-from drco_ros.protocol.messages import Gossip, Message, Report
+from drco_ros.protocol.messages import Gossip, Message, Record, Report
 from drco_ros.protocol.status import Status
 
 TOPIC = "target"
@@ -67,37 +67,46 @@ def optimum(targets: Sequence[Point], middles: Sequence[float]) -> float:
     return min(cost(x, targets) for x in inside)
 
 
+def own_records(message: Message) -> list[Record]:
+    """Those that its sender wrote, and does not just relay."""
+    return [each for each in message.records if each.author == message.sender] if isinstance(message, Gossip) else []
+
+
 class Witness:
     """A listener that notes every way in which a report breaks the promise."""
 
     def __init__(self, fleet: Fleet) -> None:
         self.targets = {name: first_target(index) for index, name in enumerate(fleet.roster)}  # keep these current
+        self.twinned: set[str] = set()  # and these: the names that two nodes have ever shared
         self.broken: list[str] = []
         self.solved = 0
         self._centres = dict(zip(fleet.roster, centres(len(fleet.roster)), strict=True))
         self._frozen: dict[tuple[str, int, int], Point] = {}  # by robot, boot and run
         self._casts: dict[tuple[int, int], dict[str, int]] = defaultdict(dict)  # by run and history: each boot
-        self._histories: dict[tuple[str, int], int] = {}  # by robot and run
+        self._histories: dict[tuple[str, int], int] = {}  # by node and run
         self._points: dict[int, list[tuple[dict[str, int], bytes]]] = defaultdict(list)
 
-    def __call__(self, robot: str, message: Message, seconds: float) -> None:
-        for record in message.records if isinstance(message, Gossip) else ():
-            if record.author == robot and record.round == 0:
-                self._frozen.setdefault((robot, record.boot, record.run), self.targets[robot])
-            elif record.author == robot and record.round == 1:
-                self._histories[robot, record.run] = record.history
-                self._casts[record.run, record.history][robot] = record.boot
+    def __call__(self, node: str, message: Message, seconds: float) -> None:
+        for record in own_records(message):
+            if record.round == 0:
+                self._frozen.setdefault((record.author, record.boot, record.run), self.targets[node])
+            elif record.round == 1:
+                self._histories[node, record.run] = record.history
+                self._casts[record.run, record.history][record.author] = record.boot
         if isinstance(message, Report):
-            self.broken += [f"{robot}, run {message.run}: {fault}" for fault in self._faults(message)]
+            self.broken += [f"{node}, run {message.run}: {fault}" for fault in self._faults(node, message)]
 
-    def _faults(self, report: Report) -> list[str]:
+    def _faults(self, node: str, report: Report) -> list[str]:
         status = Status(report.status)
-        if not status.safe and status not in (Status.TIMEOUT, Status.CANCELLED):
+        of_twins = status == Status.MISMATCH and all(
+            line.split()[-1] in self.twinned for line in report.reason.split("\n")
+        )
+        if not status.safe and status not in (Status.TIMEOUT, Status.CANCELLED) and not of_twins:
             return [f"{report.status}: {report.reason}"]
         if not report.x:
             return ["solved with no point"] if status.safe else []
         members = [name for name in report.roster if name not in report.excluded]
-        cast = self._casts[report.run, self._histories[report.robot, report.run]]
+        cast = self._casts[report.run, self._histories[node, report.run]]
         if set(cast) != set(members):
             return ["a point that not every member has seen"]
         a, b = report.x[0].values.tolist()

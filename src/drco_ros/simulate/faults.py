@@ -1,24 +1,34 @@
-"""Seeded fault schedules: loss, delay, copies, partitions, crashes, restarts, cancels and changing data."""
+"""Seeded fault schedules: loss, delay, copies, partitions, crashes, restarts, cancels, twins and failing sensors."""
 
 from __future__ import annotations
 
+import math
 import random
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from drco_ros.agent.agent import StateMachine
+from drco_ros.agent.fitness import twin_words
+from drco_ros.agent.health import Health
+from drco_ros.model.file.document import Node
+from drco_ros.model.file.reader import read_fleet
+from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
-from drco_ros.protocol.messages import Incoming
+from drco_ros.protocol.messages import Incoming, Message, Report
 from drco_ros.protocol.status import Status
-from drco_ros.simulate.discs import TOPIC, Witness, discs, first_target
-from drco_ros.simulate.simulation import Simulation
+from drco_ros.simulate import sensors
+from drco_ros.simulate.discs import TOPIC, Witness, document, first_target
+from drco_ros.simulate.simulation import TWIN, Listener, Simulation
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend, Conic, RawSolution
 
 RECOVERY = 120.0  # virtual seconds that a healed fleet may take before it counts as hung
+_SETTLING = 5  # runs that packets still under way may open, once a fleet has stopped
+_STRIKES = ("crash", "restart", "restart", "twin", "cut", "cut", "heal", "data", "data", "request", "cancel")
+_SENSOR_STRIKES = ("sensor", "sensor", "sensor", "mend", "move")
 
 
 @dataclass(frozen=True)
@@ -66,32 +76,7 @@ def _graph(dice: random.Random, roster: list[str]) -> Any:
     return {"sequence": steps}
 
 
-def _strike(dice: random.Random, simulation: Simulation, weather: Weather, witness: Witness) -> None:
-    roster = simulation.fleet.roster
-    name = dice.choice(roster)
-    match dice.choice(["crash", "restart", "restart", "cut", "cut", "heal", "data", "data", "request", "cancel"]):
-        case "crash":
-            simulation.crash(name)
-        case "restart":
-            witness.targets[name] = first_target(simulation.fleet.index[name])
-            simulation.restart(name)
-        case "cut":
-            group = set(dice.sample(roster, dice.randint(1, len(roster) - 1)))
-            weather.deaf, weather.mute = dice.choice([(group, group), (group, group), (group, set()), (set(), group)])
-        case "heal":
-            weather.deaf, weather.mute = set(), set()
-        case "data":
-            witness.targets[name] = (dice.uniform(-3, 3), dice.uniform(-6, 6))
-            simulation.observe(name, TOPIC, Reading(np.array(witness.targets[name])))
-        case "request":
-            simulation.act(name, StateMachine.request)
-        case "cancel":
-            simulation.act(name, StateMachine.cancel)
-
-
-def trial(seed: int) -> FaultTrial:
-    """One schedule. Afterwards the network heals: the fleet must come to rest, and solve when it is asked."""
-    dice = random.Random(seed)
+def _fleet(dice: random.Random, seed: int) -> Fleet:
     roster = [f"robot{number + 1}" for number in range(dice.randint(2, 5))]
     algorithm = {
         "tolerance": dice.choice([0.01, 0.1]),
@@ -101,34 +86,163 @@ def trial(seed: int) -> FaultTrial:
         "timeout": dice.choice([0.5, 2]),
     }
     network = {"graph": _graph(dice, roster), "seed": seed, "window": dice.randint(1, 2)}
-    fleet = discs(len(roster), True, algorithm=algorithm, network=network, runs={"on_change": dice.random() < 0.7})
-    weather = Weather(seed, dice.choice([0, 0.1, 0.5]), dice.choice([1, 1, 5]), dice.choice([0, 0.2]))
-    backends = {name: unlike_processor(dice.randint(1, 8)) for name in roster if dice.random() < 0.1}
-    witness = Witness(fleet)
-    simulation = Simulation(fleet, [witness], weather, backends)
-    simulation.start()
-    for _ in range(dice.randint(1, 8)):
-        simulation.run_for(dice.choice([0.03, 0.1, 0.3, 3]) * dice.random())
-        _strike(dice, simulation, weather, witness)
+    runs = {"on_change": dice.random() < 0.7, "valid_for": dice.choice([math.inf, math.inf, 1.5])}
+    content = document(len(roster), True, algorithm=algorithm, network=network, runs=runs)
+    if dice.random() < 0.5:
+        sensors.add_odometry(content, dice)
+    return read_fleet(Node.of(content))
 
-    weather.deaf = set()
-    weather.mute = set()
-    weather.loss = min(weather.loss, 0.1)
-    for name in [name for name in roster if name not in simulation.agents]:
-        witness.targets[name] = first_target(fleet.index[name])
-        simulation.restart(name)
 
-    def at_rest() -> bool:
-        healths = [agent.health(simulation.now) for agent in simulation.agents.values()]
-        return all(health.state == "idle" and health.run == healths[0].run for health in healths)
+class _Schedule:
+    """A fleet, and the faults that strike it. Its targets are either published once, or measured by odometry."""
 
-    def solved() -> bool:
-        return at_rest() and all(report.status == Status.SOLVED for report in simulation.collector.latest.values())
+    def __init__(self, seed: int) -> None:
+        dice = self._dice = random.Random(seed)
+        fleet = self._fleet = _fleet(dice, seed)
+        self._weather = Weather(seed, dice.choice([0, 0.1, 0.5]), dice.choice([1, 1, 5]), dice.choice([0, 0.2]))
+        backends = {name: unlike_processor(dice.randint(1, 8)) for name in fleet.roster if dice.random() < 0.1}
+        self.witness = Witness(fleet)
+        self._sensors = sensors.Sensors(self.witness.targets, self.witness.broken)
+        self._measured = fleet.runs.frame_stated
+        self._moving: set[str] = set()
+        self._needs_request = False  # something has happened that the fleet need not solve again after
+        self._latest: dict[str, Report] = {}
+        listeners: list[Listener] = [self.witness, self._note]
+        if self._measured:
+            listeners.append(self._sensors)
+        self._simulation = Simulation(fleet, listeners, self._weather, backends)
+        self._next_reading = 0.0
 
-    if not simulation.run_until(at_rest, RECOVERY):
-        witness.broken.append("the fleet hangs after the network has healed")
-    elif not solved():
-        simulation.act(dice.choice(roster), StateMachine.request)
-        if not simulation.run_until(solved, RECOVERY):
-            witness.broken.append("the healed fleet does not solve")
-    return FaultTrial(seed, witness.solved, tuple(witness.broken))
+    def storm(self) -> None:
+        self._simulation.start()
+        for _ in range(self._dice.randint(1, 8)):
+            self._run_until(lambda: False, self._dice.choice([0.03, 0.1, 0.3, 3]) * self._dice.random())
+            self._strike(self._dice.choice(_STRIKES + _SENSOR_STRIKES * self._measured))
+
+    def _run_until(self, done: Callable[[], object], seconds: float = RECOVERY) -> bool:
+        simulation = self._simulation
+        end = simulation.now + seconds
+        while self._measured and self._next_reading <= end:
+            if simulation.run_until(done, self._next_reading - simulation.now):
+                return True
+            self._next_reading += sensors.PERIOD
+            for node in list(simulation.agents):
+                if node in self._moving:
+                    self.witness.targets[node] = (math.sin(simulation.now), math.cos(simulation.now))
+                self._sensors.publish(simulation, node)
+            self._sensors.check_decisions(simulation)
+        return simulation.run_until(done, max(0.0, end - simulation.now))
+
+    def _strike(self, fault: str) -> None:
+        dice, simulation, weather, roster = self._dice, self._simulation, self._weather, self._fleet.roster
+        name = dice.choice(roster)
+        match fault:
+            case "crash":
+                simulation.crash(name)
+            case "restart":
+                self._restart(name)
+            case "twin":
+                self.witness.twinned.add(name)
+                self._restart(name + TWIN)
+            case "cut":
+                group = set(dice.sample(roster, dice.randint(1, len(roster) - 1)))
+                weather.deaf, weather.mute = dice.choice([(group, group)] * 2 + [(group, set()), (set(), group)])
+            case "heal":
+                weather.deaf, weather.mute = set(), set()
+            case "data":
+                self.witness.targets[name] = (dice.uniform(-3, 3), dice.uniform(-6, 6))
+                self._publish(name)
+            case "request":
+                simulation.act(name, StateMachine.request)
+            case "cancel":
+                self._needs_request = True
+                simulation.act(name, StateMachine.cancel)
+            case "sensor":
+                self._sensors.faults[name] = dice.choice(sensors.FAULTS)
+                self._publish(name)
+            case "mend":
+                self._sensors.faults.clear()
+            case "move":
+                self._needs_request = True  # its runs may all have been too slow
+                self._moving.add(name)
+
+    def _publish(self, name: str) -> None:
+        if self._measured:
+            self._sensors.publish(self._simulation, name)
+        else:
+            self._simulation.observe(name, TOPIC, Reading(np.array(self.witness.targets[name])))
+
+    def _restart(self, node: str) -> None:
+        self.witness.targets[node] = first_target(self._fleet.index[node.removesuffix(TWIN)])
+        self._sensors.forget(node)
+        self._simulation.restart(node)
+
+    def _expect(self, done: Callable[[], object], failure: str) -> None:
+        if not self.witness.broken and not self._run_until(done):
+            self.witness.broken.append(failure)
+
+    def _healths(self) -> list[Health]:
+        return [agent.health(self._simulation.now) for agent in self._simulation.agents.values()]
+
+    def heal_network(self) -> None:
+        """Where every robot is needed, a twin or a failed sensor must then stop all of them, in one run."""
+        simulation, agents = self._simulation, self._simulation.agents
+        self._weather.deaf, self._weather.mute = set(), set()
+        self._weather.loss = min(self._weather.loss, 0.1)
+        for name in [name for name in self._fleet.roster if name not in agents]:
+            self._restart(name)
+        twins = [name for name in self._fleet.roster if name + TWIN in agents]
+        if self._fleet.algorithm.quorum != "all" or not (twins or self._sensors.faults):
+            return
+        if self._needs_request:  # a cancelled fleet rests, and says nothing
+            for node in list(agents):
+                simulation.act(node, StateMachine.request)
+
+        def stopped() -> bool:
+            healths = self._healths()
+            states = ("mismatch",) if twins else ("waiting for data", "timeout")
+            together = all(each.state in states and each.run == healths[0].run for each in healths)
+            notes = {node: each.note.split("\n") for node, each in zip(agents, healths, strict=True)}
+            aware = all(twin_words(name) in notes[name + copy] for name in twins for copy in ("", TWIN))
+            return together and aware and not any(agent.decision.valid for agent in agents.values())
+
+        self._expect(stopped, "the fleet goes on despite a twin or a failed sensor")
+        before = self._healths()[0].run
+        self._run_until(lambda: False, 2.0)
+        if (after := agents[self._fleet.roster[0]].health(simulation.now).run) > before + _SETTLING:
+            self.witness.broken.append(f"the run number races, from {before} to {after}")
+
+    def heal_robots(self) -> None:
+        """The fleet must then come to rest with a valid decision, by itself unless a run was cancelled."""
+        simulation, agents = self._simulation, self._simulation.agents
+        self._sensors.faults.clear()
+        self._moving.clear()
+        for name in self._fleet.roster:
+            simulation.crash(name + TWIN)
+
+        def at_rest() -> bool:
+            healths = self._healths()
+            return all(health.state == "idle" and health.run == healths[0].run for health in healths)
+
+        def solved() -> bool:
+            lasting = self._fleet.runs.lifetime == math.inf
+            valid = all(agent.decision.valid or not lasting for agent in agents.values())
+            return valid and at_rest() and all(each.status == Status.SOLVED for each in self._latest.values())
+
+        self._expect(at_rest, "the fleet hangs after the network has healed")
+        if self._needs_request and not solved():
+            simulation.act(self._dice.choice(self._fleet.roster), StateMachine.request)
+        self._expect(solved, "the healed fleet does not solve")
+
+    def _note(self, node: str, message: Message, seconds: float) -> None:
+        if isinstance(message, Report) and node in self._fleet.index:
+            self._latest[node] = message
+
+
+def trial(seed: int) -> FaultTrial:
+    """One schedule of faults, and the recovery from them."""
+    schedule = _Schedule(seed)
+    schedule.storm()
+    schedule.heal_network()
+    schedule.heal_robots()
+    return FaultTrial(seed, schedule.witness.solved, tuple(schedule.witness.broken))

@@ -24,6 +24,8 @@ from drco_ros.solver.conic import Backend
 Listener = Callable[[str, Message, float], None]  # who published what, and when
 Channel = Callable[[str, str, Incoming], Iterable[int]]  # from, to, what: the slots that each copy takes
 
+TWIN = "\ttwin"  # no robot's name has a tab
+
 
 class Simulation:
     """Computation takes no virtual time. Tests may crash and restart robots, and bring a `channel` of their own."""
@@ -54,12 +56,13 @@ class Simulation:
     def now(self) -> float:
         return self.slot * SLOT
 
-    def _boot(self, name: str, fleet: Fleet) -> StateMachine:
+    def _boot(self, node: str, fleet: Fleet) -> StateMachine:
+        name = node.removesuffix(TWIN)
         boot = self._boots.getrandbits(63)
         backend = self._backends.get(name, run_clarabel)
-        self.agents[name] = StateMachine(fleet, name, boot, self.now, backend)
-        self._deadlines[name] = self.now
-        return self.agents[name]
+        self.agents[node] = StateMachine(fleet, name, boot, self.now, backend)
+        self._deadlines[node] = self.now
+        return self.agents[node]
 
     def start(self) -> None:
         """Start every robot that is up."""
@@ -73,7 +76,10 @@ class Simulation:
         self._deadlines.pop(name, None)
 
     def restart(self, name: str, fleet: Fleet | None = None) -> None:
-        """Start a robot anew, with no memory, and perhaps with another file."""
+        """Start a robot anew, with no memory, and perhaps with another file.
+
+        `name + TWIN` starts a second node under that robot's name, which the other methods and the listeners know so.
+        """
         agent = self._boot(name, fleet or self.fleet)
         agent.start(self.now)
         agent.links.epoch = 0.0
@@ -110,11 +116,12 @@ class Simulation:
         if self.world.deadline <= now + EARLY:
             due |= self._sense()
         for name, message in self._flying.pop(self.slot, ()):
-            if name in agents:
-                agents[name].receive(message, now)
-                due.add(name)
-        for name in sorted(due, key=self.fleet.index.__getitem__):
-            self._serve(name)
+            for node in (name, name + TWIN):
+                if node in agents:
+                    agents[node].receive(message, now)
+                    due.add(node)
+        for node in sorted(due, key=lambda node: (self.fleet.index[node.removesuffix(TWIN)], node)):
+            self._serve(node)
 
     def _sense(self) -> set[str]:
         touched = set()
@@ -139,7 +146,7 @@ class Simulation:
                 listener(name, message, now)
             if isinstance(message, Gossip | Termination | Beacon):
                 for receiver in agent.links.audience:
-                    for delay in self._channel(name, receiver, message) if self._channel else (1,):
+                    for delay in self._channel(agent.name, receiver, message) if self._channel else (1,):
                         self._flying[self.slot + delay].append((receiver, message))
             elif reports := self.collector.add(message):
                 self.finished.append(reports)
