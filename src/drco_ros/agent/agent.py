@@ -465,8 +465,8 @@ class StateMachine:
             self._gossip(records=records)
         self._outbox += rest
         opening = run.round == 0 and run.phase != Phase.ENDED
-        if notices := self._fitness.due(run, now):
-            self._gossip(profiles=notices)
+        for packet in (notices := self._fitness.due(run, now)):
+            self._gossip(profiles=packet)
         if profiles := self._profiles.due(now, opening and now > run.progress + 1.0):
             self._gossip(profiles=profiles)
         if notices or profiles:

@@ -59,8 +59,8 @@ class Fitness:
         """Tell the fleet not to act on a run that this robot goes on with."""
         self._void, self._void_until = Notice(run, cause=cause), now + LIFETIME
 
-    def due(self, run: Run, now: float) -> tuple[Profile, ...]:
-        """The notices to send now."""
+    def due(self, run: Run, now: float) -> list[tuple[Profile, ...]]:
+        """The packets of notices to send now."""
         own = self._void if now < self._void_until else NOTHING
         if run.phase == Phase.DATA:
             own = Notice(run.number - 1, True, self.obstacle or _REFUSED, twin=self._twin_until is not None)

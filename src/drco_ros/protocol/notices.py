@@ -22,7 +22,8 @@ _MARK = '{"notice": '  # how its text begins, and a description of a fleet file 
 _FASTEST, _SLOWEST = 0.02, 0.5  # seconds between repeats: after news, and in the end
 _FRAMES_ALONE = 1.5  # seconds between repeats of a notice that asks for nothing
 _RELAYED_FOR = 1.5  # seconds after it came
-_RELAYS = 3  # in one packet, beside the robot's own
+_PACKET = 4  # notices in one, which is all that is sent at a time
+_OF_TWINS = 32  # or so many, where they speak of twins: those find each other only if every such notice gets round
 _CAUSE, _FRAME, _LISTED = 200, 60, 4  # the most characters of a cause and of a frame, and entries of a list
 _DOUBLES = 8  # boots that one notice lists
 _LONGEST = 8192  # characters of a notice's text
@@ -155,18 +156,19 @@ class Notices:
         listed = ", ".join(f"{quoted(frame)} at {author}" for frame, author in sorted(users.items())[:_LISTED])
         return f"positions name unlike frames ({listed}); state `runs.frame`, and give an `origin` where it differs"
 
-    def due(self, now: float) -> tuple[Profile, ...]:
-        """One packet's worth, if it is time."""
+    def due(self, now: float) -> list[tuple[Profile, ...]]:
+        """The packets to send, if it is time."""
         if now < self.deadline:
-            return ()
+            return []
         self._sent = now
         self._relayed = {key: heard for key, heard in self._relayed.items() if now - heard.when < _RELAYED_FOR}
-        relayed = sorted(self._relayed.values(), key=lambda heard: (not heard.notice.twin, self._random.random()))
-        profiles = [heard.profile for heard in relayed[:_RELAYS]]
+        relayed = sorted(self._relayed.values(), key=lambda heard: (not heard.notice.doubles, self._random.random()))
+        count = max(_PACKET - 1, min(_OF_TWINS, sum(bool(heard.notice.doubles) for heard in relayed)))
+        profiles = [heard.profile for heard in relayed[:count]]
         if self._own != NOTHING:
             self._serial += 1
             profiles.append(Profile(self._name, self._boot, self._serial, self._fingerprint, self._own.text()))
         # A fixed period could fall in step with a periodic graph, and meet a dead link every time.
         self.deadline = now + self._pause * self._random.uniform(0.6, 1.4) if profiles else math.inf
         self._pause = min(2 * self._pause, _SLOWEST if relayed or self._own.urgent else _FRAMES_ALONE)
-        return tuple(profiles)
+        return [tuple(profiles[start : start + _PACKET]) for start in range(0, len(profiles), _PACKET)]
