@@ -18,7 +18,8 @@ _EXPORTS = {
     "drco_ros.agent.result": ("Result",),
     "drco_ros.api.agent": ("Agent",),
     "drco_ros.api.atoms": ("cos", "power", "sin", "tan", "tanh"),
-    "drco_ros.api.run": ("save", "serve", "solve"),
+    "drco_ros.api.run": ("save", "serve", "solve", "start"),
+    "drco_ros.api.node": ("StartedNode",),
     "drco_ros.api.uncertain": ("Uncertain",),
     "drco_ros.api.sets": ("ball", "box", "budget", "ellipsoid", "points", "polytope"),
     "drco_ros.model.errors": ("InputError",),
@@ -37,9 +38,11 @@ if TYPE_CHECKING:
     from drco_ros.api.atoms import sin as sin
     from drco_ros.api.atoms import tan as tan
     from drco_ros.api.atoms import tanh as tanh
+    from drco_ros.api.node import StartedNode as StartedNode
     from drco_ros.api.run import save as save
     from drco_ros.api.run import serve as serve
     from drco_ros.api.run import solve as solve
+    from drco_ros.api.run import start as start
     from drco_ros.api.sets import ball as ball
     from drco_ros.api.sets import box as box
     from drco_ros.api.sets import budget as budget

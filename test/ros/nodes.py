@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -29,6 +30,12 @@ def until(condition, wait=lambda: time.sleep(0.02)):
         assert time.monotonic() < deadline, "it never happened"
         wait()
     return found
+
+
+def manual(page, language, holding=""):
+    """The page's first block of code that holds this text."""
+    blocks = re.findall(f"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    return next(block for block in blocks if holding in block)
 
 
 def write_discs(folder, robots, name="fleet.yaml", live=False, **sections):

@@ -8,7 +8,7 @@ string UNPROVEN="unproven"
 string TIMEOUT="timeout"                  # provisional: the run goes on when `missing` are heard
 string ITERATION_LIMIT="iteration_limit"
 string SOLVER_FAILED="solver_failed"
-string MISMATCH="mismatch"                # provisional: the robots' fleet files differ
+string MISMATCH="mismatch"                # provisional: the robots' fleet files differ, or two nodes have one name
 string CANCELLED="cancelled"
 
 string fleet

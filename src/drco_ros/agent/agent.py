@@ -19,6 +19,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import filterfalse
 from typing import Any
@@ -129,6 +130,19 @@ class StateMachine:
         if self._inputs.position is not None:
             self.links.move(self._inputs.position)
         self._take_data(changed, now)
+
+    def revision(self, fleet: Fleet) -> Callable[[float], None]:
+        """Check and compile this robot's entry with other data. Any thread may call this.
+
+        Returns a function of `now` that makes later runs use it.
+        """
+        snapshot = self._inputs.check(fleet.as_known_to(self.name))
+
+        def revise(now: float) -> None:
+            self._inputs.revise(snapshot)
+            self._take_data(True, now)
+
+        return revise
 
     def _take_data(self, changed: bool, now: float) -> None:
         was_held = self._run.phase == Phase.DATA

@@ -23,6 +23,10 @@ class Decision:
     own: tuple[VariableValue, ...] = ()
 
 
+def expired_words(lifetime: float) -> str:
+    return f"no new answer within `valid_for`, {lifetime:g} s"
+
+
 class Decider:
     """`current` is replaced whenever there is something new to publish."""
 
@@ -57,4 +61,4 @@ class Decider:
 
     def expire(self, now: float) -> None:
         if now + EARLY >= self.expiry:
-            self.withdraw(f"no new answer within `valid_for`, {self._lifetime:g} s", now)
+            self.withdraw(expired_words(self._lifetime), now)

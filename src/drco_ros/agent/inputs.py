@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -14,12 +15,17 @@ from drco_ros.algorithm.local import LocalProblem
 from drco_ros.algorithm.schedule import SCHEDULE_CLASSES
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet
+from drco_ros.model.formula import Formula
 
 
 def compile_problem(
-    fleet: Fleet, name: str, live: Frozen | None = None, earlier: LocalProblem | None = None
+    fleet: Fleet,
+    name: str,
+    live: Frozen | None = None,
+    earlier: LocalProblem | None = None,
+    changed: Container[Formula] = (),
 ) -> LocalProblem:
-    problem = fleet.problem(name, live, earlier.problem if earlier else None)
+    problem = fleet.problem(name, live, earlier.problem if earlier else None, changed)
     return LocalProblem(problem, SCHEDULE_CLASSES[fleet.algorithm.schedule].whole_rows, earlier)
 
 
@@ -75,6 +81,13 @@ class Snapshot:
     values: Frozen
 
 
+@dataclass(frozen=True, eq=False)
+class _Compiled:
+    snapshot: Snapshot
+    local: LocalProblem
+    uses_premises: bool  # a proof of its domains or its convexity, made now or kept, took from the certain constraints
+
+
 class Inputs(Readings):
     """A robot's readings, and its problem with them frozen in."""
 
@@ -83,8 +96,9 @@ class Inputs(Readings):
         self._name = name
         self._snapshot = Snapshot(fleet, self.values)
         checked = check_robot(fleet, name)
-        self._compiled: tuple[Snapshot, LocalProblem] | None
-        self._compiled = (self._snapshot, checked) if checked and not self.lacking else None
+        self._compiled = None  # any will do, since it only saves work, so threads may replace it at will
+        if checked and not self.lacking:
+            self._compiled = _Compiled(self._snapshot, checked, bool(checked.facts))
 
     @property
     def snapshot(self) -> Snapshot:
@@ -92,10 +106,52 @@ class Inputs(Readings):
             self._snapshot = Snapshot(self._snapshot.fleet, self.values)
         return self._snapshot
 
+    def check(self, fleet: Fleet) -> Snapshot:
+        """For `revise`. Raises `InputError` if the problem is refused, and its readings are not to blame.
+
+        Any thread may call it.
+        """
+        before, values = self._snapshot.fleet, self.values
+        snapshot = Snapshot(fleet, values)
+        if all(entry in values for entry in fleet.robot(self._name).live):
+            try:
+                self.problem(snapshot)
+            except InputError:
+                if self._is_accepted(Snapshot(before, values)):
+                    raise
+        return snapshot
+
+    def _is_accepted(self, snapshot: Snapshot) -> bool:
+        try:
+            self.problem(snapshot)
+        except InputError:
+            return False
+        return True
+
+    def revise(self, snapshot: Snapshot) -> None:
+        self._snapshot = snapshot
+
     @np.errstate(all="ignore")  # an overflow is refused by name
     def problem(self, snapshot: Snapshot) -> LocalProblem:
         """For the thread that solves."""
-        if self._compiled is None or self._compiled[0] is not snapshot:
-            earlier = self._compiled[1] if self._compiled else None
-            self._compiled = (snapshot, compile_problem(snapshot.fleet, self._name, snapshot.values, earlier))
-        return self._compiled[1]
+        last = self._compiled
+        if last and last.snapshot is snapshot:
+            return last.local
+        if last and (changed := self._changed(last, snapshot.fleet)) is not None:
+            local = compile_problem(snapshot.fleet, self._name, snapshot.values, last.local, changed)
+            self._compiled = _Compiled(snapshot, local, last.uses_premises or bool(local.facts))
+        else:
+            local = compile_problem(snapshot.fleet, self._name, snapshot.values)
+            self._compiled = _Compiled(snapshot, local, bool(local.facts))
+        return local
+
+    def _changed(self, last: _Compiled, fleet: Fleet) -> frozenset[Formula] | None:
+        """The constraints that must be compiled again beside those with live data, or None if all must."""
+        if (earlier := last.snapshot.fleet) is fleet:
+            return frozenset()
+        before, after = earlier.robot(self._name), fleet.robot(self._name)
+        same_box = all(new.has_bounds_of(old) for old, new in zip(before.variables, after.variables, strict=True))
+        same_proofs = fleet.premises is earlier.premises or not last.uses_premises
+        if same_box and same_proofs and after.constraints is before.constraints:
+            return after.naming(after.changes_from(before))
+        return None

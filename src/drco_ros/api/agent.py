@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
-from drco_ros.api.constants import walk
+from drco_ros.api.constants import numbers, walk
 from drco_ros.model.errors import InputError, Place
 
 
@@ -17,7 +17,8 @@ from drco_ros.model.errors import InputError, Place
 class Agent:
     """A robot's cost, its constraints, and the variables that only it uses.
 
-    `objective` is an expression to minimise, or a `Minimize` or `Maximize`. `radio` is as in the fleet file.
+    `objective` is an expression to minimise, or a `Minimize` or `Maximize`. `radio` and `origin` are as in the
+    fleet file.
     """
 
     name: str
@@ -25,6 +26,7 @@ class Agent:
     constraints: tuple[cp.Constraint, ...]
     private: tuple[cp.Variable, ...]
     radio: Mapping[str, Any] | None
+    origin: Sequence[float] | None
 
     def __init__(
         self,
@@ -34,6 +36,7 @@ class Agent:
         *,
         private: Iterable[cp.Variable] | cp.Variable = (),
         radio: Mapping[str, Any] | None = None,
+        origin: Sequence[float] | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError("an agent's first argument is its name")
@@ -44,11 +47,14 @@ class Agent:
             constraints=listed(_as_constraints(constraints), cp.Constraint, place.within("constraints")),
             private=listed(private, cp.Variable, place.within("private")),
             radio=radio,
+            origin=None if origin is None else numbers(origin, f"the `origin` of {name}").tolist(),
         )
 
     def variables(self) -> list[cp.Variable]:
-        parts = walk([*self.private, self.cost, *(arg for constraint in self.constraints for arg in constraint.args)])
-        return [part for part in parts if isinstance(part, cp.Variable)]
+        return [part for part in walk([*self.private, *self.expressions()]) if isinstance(part, cp.Variable)]
+
+    def expressions(self) -> list[cp.Expression]:
+        return [self.cost, *(arg for constraint in self.constraints for arg in constraint.args)]
 
 
 def listed(given: Any, kind: type, place: Place) -> tuple[Any, ...]:

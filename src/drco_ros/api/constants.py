@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Container, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
+from drco_ros.api.arrays import copied
 from drco_ros.api.refusals import unsupported
 from drco_ros.model import build
 from drco_ros.model.arrays import Array
@@ -61,6 +61,21 @@ class Varying(cp.Parameter):  # type: ignore[misc]
     """A parameter that stands for many values, so that its own `value` is never read."""
 
 
+def parameters(given: Any) -> list[cp.Parameter]:
+    """The plain ones in an expression, or in dicts and lists that hold some."""
+    return [
+        part for part in walk(_expressions(given)) if isinstance(part, cp.Parameter) and not isinstance(part, Varying)
+    ]
+
+
+def _expressions(given: Any) -> Iterator[cp.Expression]:
+    if isinstance(given, cp.Expression):
+        yield given
+    elif isinstance(given, Mapping | list | tuple):
+        for item in given.values() if isinstance(given, Mapping) else given:
+            yield from _expressions(item)
+
+
 def numbers(given: Any, what: str) -> Array:
     """A copy of an array-like, a sparse matrix or a constant cvxpy expression, as a dense array."""
     values = numbers_or_sparse(given, what)
@@ -75,30 +90,14 @@ def numbers(given: Any, what: str) -> Array:
 
 def numbers_or_sparse(given: Any, what: str) -> Array | Sparse:
     if not isinstance(given, cp.Expression):
-        return _copied(given, what)
+        return copied(given, what)
     if varies(given, {}):
         raise InputError(f"{what} must be constant, with no variable or uncertain parameter")
     for part in walk([given]):
         if isinstance(part, cp.Parameter) and part.value is None:
             raise InputError(f"the parameter {quoted(part.name())} has no value and no uncertainty set")
     with np.errstate(all="ignore"):
-        values = _copied(given.value, what)
+        values = copied(given.value, what)
     if isinstance(values, Sparse):
         return values if values.shape == given.shape else values.dense().reshape(given.shape)
     return values.reshape(given.shape)
-
-
-def _copied(given: Any, what: str) -> Array | Sparse:
-    if np.ma.is_masked(given):
-        raise InputError(f"{what} has masked entries; fill them in")
-    try:
-        if not np.iscomplexobj(given):
-            if not sparse.issparse(given):
-                return np.array(given, dtype=float)
-            entries = given.tocoo()
-            if entries.ndim == 2:
-                return Sparse.of_entries(entries.shape, entries.row, entries.col, entries.data)
-            return np.array(entries.toarray(), dtype=float)
-    except (TypeError, ValueError):
-        pass
-    raise InputError(f"{what} must be a real number or an array of real numbers")

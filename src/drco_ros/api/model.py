@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,21 +11,21 @@ import numpy as np
 
 from drco_ros.api.agent import Agent, listed
 from drco_ros.api.bounds import declared_bounds
+from drco_ros.api.part import TranslatedAgent
 from drco_ros.api.printer import printed
 from drco_ros.api.text import Names
-from drco_ros.api.translate import Translator
 from drco_ros.api.variables import fleet_variables
 from drco_ros.model.arrays import Array
-from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
+from drco_ros.model.errors import InputError, Place, quoted, suggestion
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.reader import read_as_written
-from drco_ros.model.fleet import FORMAT, Fleet, Robot, Source
+from drco_ros.model.fleet import FORMAT, Fleet
 from drco_ros.model.implied.fleet import complete
 from drco_ros.oracle.reliance import with_implied
 
 if TYPE_CHECKING:
-    from drco_ros.agent.result import Result
+    from drco_ros.agent.result import AgentResult, Result
 
 _SECTIONS = {key: setting.section for key, setting in SETTINGS.items()} | {
     "outages": "network",
@@ -41,42 +40,40 @@ class Model:
     def __init__(self, roster: Iterable[Agent | str], shared: Iterable[cp.Variable] | cp.Variable = ()) -> None:
         self._roster = _roster(roster)
         self._agents = [agent for agent in self._roster.values() if agent]
-        self._variables = fleet_variables(self._agents, listed(shared, cp.Variable, Place(trail=("shared",))))
+        self.variables = fleet_variables(self._agents, listed(shared, cp.Variable, Place(trail=("shared",))))
         self._check_shared()
-        names = {each.id: variable.name for variable in self._variables for each in variable.objects}
-        self._parts = {agent.name: _Part(agent, names) for agent in self._agents}
+        names = {each.id: variable.name for variable in self.variables for each in variable.objects}
+        self.parts = {agent.name: TranslatedAgent(agent, names) for agent in self._agents}
 
     def fleet(self, settings: Mapping[str, Any]) -> Fleet:
         """The file's reader checks all but the expressions and their data, which never become text."""
         fleet = read_as_written(Value(Node.of(self._outline(settings))))
-        robots = tuple(self._parts[r.name].fill(r) if r.name in self._parts else r for r in fleet.robots)
+        robots = tuple(self.parts[r.name].fill(r) if r.name in self.parts else r for r in fleet.robots)
         return complete(replace(fleet, robots=robots))
 
     def document(self, settings: Mapping[str, Any]) -> Node:
         """The fleet file."""
         fleet = self.fleet(settings)
         document = self._outline(settings)
-        for name, part in self._parts.items():
+        for name, part in self.parts.items():
             robot, outline = fleet.robot(name), document["agents"][name]
             entry = {"variables": outline["variables"], "uncertain": outline["uncertain"]}
-            entry |= printed(robot, Names([*(v.name for v in self._variables), *robot.data, *robot.sets]))
-            document["agents"][name] = {key: value for key, value in (entry | {"radio": part.radio}).items() if value}
+            entry |= printed(robot, Names([*(v.name for v in self.variables), *robot.data, *robot.sets]))
+            document["agents"][name] = {key: value for key, value in (entry | part.placement).items() if value}
         return Node.of(with_implied(document, fleet))
 
     def assign(self, result: Result) -> None:
         """Give each variable its value at the proven point, or None."""
-        for variable in self._variables:
+        for variable in self.variables:
             values: Mapping[str, Array] = result.x or {}
             if values and variable.owner is not None:
-                report = result.agents[variable.owner]
-                agrees = report.x is not None and all(np.array_equal(report.x[key], values[key]) for key in values)
-                values = (report.private or {}) if agrees else {}
+                values = _private(result.agents.get(variable.owner), values)
             value = values.get(variable.name)
             for each in variable.objects:
                 each.value = None if value is None else np.array(value).reshape(each.shape)
 
     def _check_shared(self) -> None:
-        shared = [variable.objects[0] for variable in self._variables if variable.owner is None]
+        shared = [variable.objects[0] for variable in self.variables if variable.owner is None]
         if not shared:
             raise InputError("the agents need at least one shared variable")
         named = {variable.name() for variable in shared if variable.name() != f"var{variable.id}"}
@@ -86,8 +83,8 @@ class Model:
     def _outline(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """The document of the fleet file, without expressions and data."""
         entries: dict[str, Any] = dict.fromkeys(self._roster, "elsewhere")
-        for name, part in self._parts.items():
-            entries[name] = {"variables": self._declarations(name), "uncertain": part.regions, "radio": part.radio}
+        for name, part in self.parts.items():
+            entries[name] = {"variables": self._declarations(name), "uncertain": part.regions, **part.placement}
         document: dict[str, Any] = {"format": FORMAT, "variables": self._declarations(None), "agents": entries}
         for key, value in settings.items():
             if key not in _SECTIONS:
@@ -98,32 +95,15 @@ class Model:
 
     def _declarations(self, owner: str | None) -> dict[str, Any]:
         """The `variables` section of one agent, or of the fleet."""
-        own = {variable.name: variable.objects[0] for variable in self._variables if variable.owner == owner}
+        own = {variable.name: variable.objects[0] for variable in self.variables if variable.owner == owner}
         return {name: _declaration(*declared_bounds(each)) for name, each in own.items()}
 
 
-class _Part:
-    """One agent, translated."""
-
-    def __init__(self, agent: Agent, variables: Mapping[int, str]) -> None:
-        translate = Translator(variables)
-        with _translating(agent.name, "objective") as place:
-            cost = translate(agent.cost)
-            self._objective = None if cost is translate.number(0) else Source(cost.text, place, cost)
-        self._constraints = []
-        for number, constraint in enumerate(agent.constraints, 1):
-            with _translating(agent.name, f"constraint {number}") as place:
-                formula = translate.constraint(constraint)
-                self._constraints.append(Source(formula.text, place, formula))
-        self._data = translate.data
-        self.radio = agent.radio
-        self.regions = {}
-        for name, parameter in translate.uncertain.items():
-            with _translating(agent.name, "uncertain", name):
-                self.regions[name] = parameter.region
-
-    def fill(self, robot: Robot) -> Robot:
-        return replace(robot, data=self._data, objective=self._objective, constraints=tuple(self._constraints))
+def _private(report: AgentResult | None, point: Mapping[str, Array]) -> Mapping[str, Array]:
+    """A robot's own variables, if it has reported them for that point."""
+    if report and report.x is not None and all(np.array_equal(report.x[key], point[key]) for key in point):
+        return report.private or {}
+    return {}
 
 
 def _declaration(lower: Array, upper: Array) -> dict[str, Any]:
@@ -145,14 +125,3 @@ def _roster(members: Any) -> dict[str, Agent | None]:
     if not any(roster.values()):
         raise InputError("the fleet needs at least one `Agent`; pass them as a list")
     return roster
-
-
-@contextmanager
-def _translating(*trail: str) -> Iterator[Place]:
-    with located(place := Place(trail=trail)):
-        try:
-            yield place
-        except RecursionError:
-            raise InputError(
-                "has a constant part that is too deep for cvxpy to evaluate; compute it in NumPy"
-            ) from None

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import shlex
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from drco_ros.api.node import StartedNode
 from drco_ros.model import limits
-from drco_ros.model.errors import InputError, Place
+from drco_ros.model.errors import InputError, Place, quoted
 from drco_ros.model.file.document import Node, write_text
 from drco_ros.model.file.read_settings import override
 from drco_ros.model.file.reader import load
@@ -50,6 +52,29 @@ def serve(fleet: Roster | Fleet | str | Path, name: str, *, shared: Iterable[cp.
     from drco_ros.ros.node import serve as serve_node  # late: it imports rclpy
 
     return serve_node(described, name)
+
+
+def start(
+    fleet: Roster | Fleet | str | Path,
+    name: str,
+    *,
+    on_result: Callable[[Result], object] | None = None,
+    shared: Iterable[cp.Variable] = (),
+    ros_arguments: Sequence[str] = (),
+    **settings: Any,
+) -> StartedNode:
+    """Run the robot `name` as a ROS node in a thread of this program, until it is closed.
+
+    `ros_arguments` are what follows `--ros-args` on a command line, such as `["-r", "odom:=/odometry/filtered"]`.
+    """
+    if on_result is not None and not callable(on_result):
+        raise InputError("`on_result` is a function, which is called with each `Result`")
+    described, model = _read(fleet, shared, settings)
+    if described.robot(name).withheld:
+        raise InputError(f"{quoted(name)} is defined elsewhere; a node needs its own robot's `Agent` or entry")
+    require_ros()
+    words = shlex.split(ros_arguments) if isinstance(ros_arguments, str) else list(map(str, ros_arguments))
+    return StartedNode(described, name, model, on_result, words if "--ros-args" in words else ["--ros-args", *words])
 
 
 def save(agents: Roster, path: str | Path, *, shared: Iterable[cp.Variable] = (), **settings: Any) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from drco_ros.api.constants import Known, is_fixed, numbers, numbers_or_sparse, operands, varies, walk
+from drco_ros.api.constants import Known, is_fixed, numbers, numbers_or_sparse, operands, parameters, varies, walk
 from drco_ros.api.refusals import refusal, unsupported
 from drco_ros.api.uncertain import Uncertain
 from drco_ros.api.writer import Operand, Writer
@@ -37,6 +37,8 @@ class Translator(Writer):
     def __init__(self, variables: Mapping[int, str]) -> None:
         super().__init__(variables.values())
         self.uncertain: dict[str, Uncertain] = {}
+        self.entries: dict[int, str] = {}  # of plain parameters, by cvxpy's number: their names in `data`
+        self.folded: set[int] = set()  # and those whose present values have gone into a constant
         self._variables = variables
         self._varies: Known = {}
         self._fixed: Known = {}
@@ -74,7 +76,13 @@ class Translator(Writer):
             except InputError:
                 if self.varies(expr) or not expr.args:
                     raise
-        return self.constant(numbers_or_sparse(expr, "a constant"))
+        return self.constant(numbers_or_sparse(self.fold(expr), "a constant"))
+
+    def fold(self, expr: Any) -> Any:
+        """Notes that the expression's present value is used, and returns the expression."""
+        if isinstance(expr, cp.Expression) and not is_fixed(expr, self._fixed):
+            self.folded.update(each.id for each in parameters([expr]))
+        return expr
 
     def _by_rule(self, expr: Any) -> Formula:
         if isinstance(expr, cp.Variable | cp.Parameter):
@@ -99,7 +107,9 @@ class Translator(Writer):
             self.uncertain[name] = leaf
             return self.name(name)
         what = f"the parameter {quoted(leaf.name())}"
-        return self.entry(numbers_or_sparse(leaf, what), leaf.name(), what)
+        entry = self.entry(numbers_or_sparse(leaf, what), leaf.name(), what)
+        self.entries[leaf.id] = str(entry.detail)
+        return entry
 
     def operands(self, args: Sequence[Any], shape: Shape) -> list[Formula]:
         """Elementwise operands, without the broadcasts that NumPy's rules make by themselves."""
@@ -215,7 +225,8 @@ def _convolve(translate: Translator, atom: Any) -> Formula:
             "*", translate.pick(translate.flat(kernel), i), translate.pick(translate.flat(signal), j)
         )
     else:
-        matrix = Sparse.of_entries((atom.size, signal.size), i + j, j, numbers(kernel, "a constant").ravel()[i])
+        weights = numbers(translate.fold(kernel), "a constant").ravel()
+        matrix = Sparse.of_entries((atom.size, signal.size), i + j, j, weights[i])
         vector = translate.flat(signal)
     return translate.shaped(translate.make("@", translate.constant(matrix), vector), (atom.size,), atom.shape)
 
@@ -371,7 +382,8 @@ def _power_cone(translate: Translator, cone: Any) -> Formula:
     """abs(z) <= x**alpha * y**(1 - alpha)"""
     x, y, z = map(translate.flat, cone.args)
     means = []
-    for k, alpha in enumerate(np.broadcast_to(numbers(cone.alpha, "`alpha`").ravel(), cone.args[0].size).tolist()):
+    alphas = numbers(translate.fold(cone.alpha), "`alpha`").ravel()
+    for k, alpha in enumerate(np.broadcast_to(alphas, cone.args[0].size).tolist()):
         pair = translate.make("list", translate.subscript(x, [k]), translate.subscript(y, [k]))
         means.append(translate.call("geo_mean", pair, translate.make("list", alpha, 1 - alpha)))
     return translate.make("<=", translate.call("abs", z), translate.call("concatenate", *means))

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from drco_ros.api.constants import Varying, is_fixed, numbers, varies
+from drco_ros.api.constants import Varying, is_fixed, numbers, parameters, varies
 from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.reader import read_set
@@ -40,6 +40,9 @@ class Uncertain(Varying):
     @region.setter
     def region(self, region: Mapping[str, Any]) -> None:
         self._region = region
+
+    def region_parameters(self) -> list[cp.Parameter]:
+        return parameters(self._region)
 
 
 def has_parameters(given: Any) -> bool:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from drco_ros.api.arrays import check_no_nan
 from drco_ros.api.text import Names, Text, spelt
 from drco_ros.model.arrays import Array, Indices, Shape
-from drco_ros.model.errors import InputError
 from drco_ros.model.formula import Formula, Formulas
 from drco_ros.model.sparse import Sparse
 
@@ -106,7 +106,7 @@ class Writer:
         if isinstance(values, Sparse):
             key = (values.shape, values.rows.tobytes(), values.columns.tobytes(), values.values.tobytes())
         elif values.ndim <= 1 and values.size <= _INLINE:
-            _check(values, "a constant")
+            check_no_nan(values, "a constant")
             return self.make("list", *values.tolist()) if values.ndim else self.number(float(values))
         elif values.ndim == 2 and _is_mostly_zeros(values):
             return self.constant(Sparse.of_dense(values), wanted)
@@ -118,7 +118,7 @@ class Writer:
 
     def entry(self, values: Array | Sparse, wanted: str, what: str) -> Formula:
         """A new entry of `data`."""
-        _check(values, what)
+        check_no_nan(values, what)
         name = self.names.new(wanted)
         self.data[name] = values
         return self.name(name)
@@ -126,8 +126,3 @@ class Writer:
 
 def _is_mostly_zeros(matrix: Array) -> bool:
     return bool(matrix.size >= _LARGE and np.count_nonzero(matrix) <= _FEW * matrix.size and np.isfinite(matrix).all())
-
-
-def _check(values: Array | Sparse, what: str) -> None:
-    if np.isnan(values.values if isinstance(values, Sparse) else values).any():
-        raise InputError(f"{what} holds NaN; replace the missing values, or write `inf` for no limit")

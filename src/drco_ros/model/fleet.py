@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import posixpath
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -53,6 +53,7 @@ class SetSpec:
     kind: str
     fields: Mapping[str, Entry]
     place: Place
+    named: Mapping[str, str] = field(default_factory=dict)  # by field: the entry of `data` that it was given as
 
     @property
     def follows_topics(self) -> bool:
@@ -110,7 +111,16 @@ class Robot:
     def _following(self) -> frozenset[Formula]:
         """The parts of its definitions and constraints that change with live data."""
         names = {name for name, entry in self.data.items() if isinstance(entry, Live)}
-        names |= {name for name, spec in self.sets.items() if spec.follows_topics}
+        return self.naming(names | {name for name, spec in self.sets.items() if spec.follows_topics})
+
+    def changes_from(self, earlier: Robot) -> set[str]:
+        """The entries of `data` and the sets that are not the very ones of an earlier version of this robot."""
+        before = {**earlier.data, **earlier.sets}
+        return {name for name, entry in {**self.data, **self.sets}.items() if entry is not before.get(name)}
+
+    def naming(self, wanted: Iterable[str]) -> frozenset[Formula]:
+        """The parts of its definitions and constraints that use one of these names, directly or by a definition."""
+        names = set(wanted)
         seen: dict[Formula, bool] = {}
 
         def follows(root: Formula) -> bool:
@@ -173,8 +183,17 @@ class Fleet:
         others = (robot if robot is own else Robot(robot.name, robot.place, withheld=True) for robot in self.robots)
         return replace(self, robots=tuple(others))
 
-    def problem(self, name: str, live: Mapping[Live, Array] | None = None, earlier: Problem | None = None) -> Problem:
-        """One robot's problem, with these values for its live entries. Constraints that name none are `earlier`'s."""
+    def problem(
+        self,
+        name: str,
+        live: Mapping[Live, Array] | None = None,
+        earlier: Problem | None = None,
+        changed: Container[Formula] = (),
+    ) -> Problem:
+        """One robot's problem, with these values for its live entries.
+
+        Constraints that name none, and are not among the `changed`, are `earlier`'s.
+        """
         robot = self.robot(name)
         live = live or {}
         if robot.withheld:
@@ -192,7 +211,7 @@ class Fleet:
         objective = _objective(robot.objective or Source("0", robot.place), compiler)
         constraints = tuple(
             earlier.constraints[number]
-            if earlier and not robot.follows_topics(source)
+            if earlier and not robot.follows_topics(source) and source.as_constraint not in changed
             else _constraint(source, compiler)
             for number, source in enumerate(robot.constraints)
         )

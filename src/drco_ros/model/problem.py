@@ -23,10 +23,14 @@ class Variable:
     shape: Shape
     lower: Array  # flat
     upper: Array
+    declared: Variable | None = None  # with its bounds as they were written, before any was derived
 
     @property
     def size(self) -> int:
         return len(self.lower)
+
+    def has_bounds_of(self, other: Variable) -> bool:
+        return np.array_equal(self.lower, other.lower) and np.array_equal(self.upper, other.upper)
 
 
 class Layout:

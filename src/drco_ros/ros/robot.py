@@ -91,8 +91,7 @@ class RobotNode:
 
     def close(self) -> None:
         """Withdraws the decision, for the readers that still hear it."""
-        if self._node.context.ok():
-            self.decisions.update(Decision(False, STOPPED, self.agent.decision.run, time.monotonic()))
+        self.decisions.update(Decision(False, STOPPED, self.agent.decision.run, time.monotonic()))
         self._runner.close()
         if self._action:
             self._action.server.destroy()

@@ -248,6 +248,7 @@ def read_set(value: Value, data: Mapping[str, Entry]) -> SetSpec:
     required = [key for key, field in schema.items() if field.required]
     keys = {kind: body} if bare else body.fields(required, [key for key in schema if key not in required])
     fields: dict[str, Entry] = {}
+    named = {}
     for key, given in keys.items():
         holds = schema[key].holds
         if holds == "count":
@@ -255,7 +256,8 @@ def read_set(value: Value, data: Mapping[str, Entry]) -> SetSpec:
         elif given.is_mapping:
             fields[key] = _entry(given, schema[key].covariance)
         elif isinstance(given.node.content, str) and given.text().isidentifier() and data:
-            fields[key] = data[given.choice(data)]
+            named[key] = given.choice(data)
+            fields[key] = data[named[key]]
         else:
             fields[key] = given.array()
         if isinstance(numbers := fields[key], np.ndarray) and not np.isfinite(numbers).all():
@@ -265,7 +267,7 @@ def read_set(value: Value, data: Mapping[str, Entry]) -> SetSpec:
             raise given.error("must be a number, a list, or a list of rows")
         if holds != "limits" and math.prod(shape[1:] if holds == "rows" else shape) > limits.SET_SIZE:
             raise given.error(f"gives the set more than the limit of {limits.SET_SIZE:,} dimensions")
-    return SetSpec(kind, fields, value.place)
+    return SetSpec(kind, fields, value.place, named)
 
 
 def _definitions(section: Value, names: _Names) -> dict[str, Source]:

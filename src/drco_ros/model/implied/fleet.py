@@ -22,25 +22,34 @@ def complete(
     fleet: Fleet, places: Mapping[Variable, Place] | None = None, implied: Mapping[str, Implied] | None = None
 ) -> Fleet:
     """Raises `InputError` if a bound cannot be derived. One past `limits.MAGNITUDE` is replaced where it can be."""
-    columns = _Columns(fleet, places or {}, implied or {})
+    implied = implied or {}
+    columns = _Columns(fleet, places or {}, implied)
     with np.errstate(all="ignore"):
         ends = columns.closed()
 
     def bounded(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
         pairs = {v: ends.most[2 * columns.first[v] : 2 * (columns.first[v] + v.size)] for v in variables}
         # Adding 0.0 turns -0.0 into 0.0.
-        return tuple(replace(v, lower=0.0 - pair[::2], upper=pair[1::2] + 0.0) for v, pair in pairs.items())
+        return tuple(replace(v, lower=0.0 - pair[::2], upper=pair[1::2] + 0.0, declared=v) for v, pair in pairs.items())
 
     common = FleetPremises(fleet.roster, ends, columns.constraints)
-    by = {name: frozenset(entry.by) for name, entry in (implied or {}).items()}
     return replace(
         fleet,
         variables=bounded(fleet.variables),
         robots=tuple(replace(robot, variables=bounded(robot.variables)) for robot in fleet.robots),
-        premises={
-            r.name: Premises(r.name, columns.starts(r), common, by.get(r.name, frozenset())) for r in fleet.robots
-        },
+        premises={r.name: Premises(r.name, columns.starts(r), common, implied.get(r.name)) for r in fleet.robots},
     )
+
+
+def complete_again(fleet: Fleet) -> Fleet:
+    """From the bounds as they were written. For a complete fleet whose constraints have changed."""
+
+    def declared(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
+        return tuple(variable.declared or variable for variable in variables)
+
+    robots = tuple(replace(robot, variables=declared(robot.variables)) for robot in fleet.robots)
+    implied = {name: premises.implied for name, premises in fleet.premises.items() if premises.implied}
+    return complete(replace(fleet, variables=declared(fleet.variables), robots=robots), implied=implied)
 
 
 class _Columns:

@@ -71,7 +71,11 @@ class Premises:
     robot: str
     starts: Mapping[str, int]
     fleet: FleetPremises
-    implied_by: frozenset[str] = frozenset()  # as its file says
+    implied: Implied | None = None  # as its file says
+
+    @property
+    def implied_by(self) -> frozenset[str]:
+        return frozenset(self.implied.by if self.implied else ())
 
     def ends(self, variable: Variable, side: str) -> Indices:
         return 2 * (self.starts[variable.name] + np.arange(variable.size)) + SIDES.index(side)

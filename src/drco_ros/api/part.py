@@ -1,0 +1,49 @@
+"""One agent, translated into a robot's entry."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from drco_ros.api.agent import Agent
+from drco_ros.api.translate import Translator
+from drco_ros.model.errors import InputError, Place, located
+from drco_ros.model.fleet import Robot, Source
+
+
+class TranslatedAgent:
+    """`variables` gives the fleet's name for each of cvxpy's numbers."""
+
+    def __init__(self, agent: Agent, variables: Mapping[int, str]) -> None:
+        translate = Translator(variables)
+        with _translating(agent.name, "objective") as place:
+            cost = translate(agent.cost)
+            self._objective = None if cost is translate.number(0) else Source(cost.text, place, cost)
+        self._constraints = []
+        for number, constraint in enumerate(agent.constraints, 1):
+            with _translating(agent.name, f"constraint {number}") as place:
+                formula = translate.constraint(constraint)
+                self._constraints.append(Source(formula.text, place, formula))
+        self._data = translate.data
+        self.agent, self.variables = agent, variables
+        self.entries, self.folded, self.uncertain = translate.entries, translate.folded, translate.uncertain
+        self.placement = {"radio": agent.radio, "origin": agent.origin}
+        self.regions = {}
+        for name, parameter in translate.uncertain.items():
+            with _translating(agent.name, "uncertain", name):
+                self.regions[name] = parameter.region
+
+    def fill(self, robot: Robot) -> Robot:
+        return replace(robot, data=self._data, objective=self._objective, constraints=tuple(self._constraints))
+
+
+@contextmanager
+def _translating(*trail: str) -> Iterator[Place]:
+    with located(place := Place(trail=trail)):
+        try:
+            yield place
+        except RecursionError:
+            raise InputError(
+                "has a constant part that is too deep for cvxpy to evaluate; compute it in NumPy"
+            ) from None
