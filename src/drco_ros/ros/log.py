@@ -52,4 +52,4 @@ class Log:
         if report.status == Status.SOLVED:
             self._logger.info(f"run {report.run}: solved, cost {report.upper:.7g}")
         else:
-            self._logger.warning(f"run {report.run}: {report.status}: {report.reason}")
+            self._logger.warning(f"run {report.run}: {report.status}: {report.reason}".removesuffix(": "))
