@@ -19,6 +19,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import filterfalse
 from typing import Any
@@ -129,6 +130,19 @@ class StateMachine:
         if self._inputs.position is not None:
             self.links.move(self._inputs.position)
         self._take_data(changed, now)
+
+    def revision(self, fleet: Fleet) -> Callable[[float], None]:
+        """Check and compile this robot's entry with other data. Any thread may call this.
+
+        Returns a function of `now` that makes later runs use it.
+        """
+        snapshot = self._inputs.check(fleet.as_known_to(self.name))
+
+        def revise(now: float) -> None:
+            self._inputs.revise(snapshot)
+            self._take_data(True, now)
+
+        return revise
 
     def _take_data(self, changed: bool, now: float) -> None:
         was_held = self._run.phase == Phase.DATA
@@ -465,8 +479,8 @@ class StateMachine:
             self._gossip(records=records)
         self._outbox += rest
         opening = run.round == 0 and run.phase != Phase.ENDED
-        if notices := self._fitness.due(run, now):
-            self._gossip(profiles=notices)
+        for packet in (notices := self._fitness.due(run, now)):
+            self._gossip(profiles=packet)
         if profiles := self._profiles.due(now, opening and now > run.progress + 1.0):
             self._gossip(profiles=profiles)
         if notices or profiles:
