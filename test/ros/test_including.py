@@ -10,7 +10,7 @@ from nodes import until, write_discs
 
 from drco_ros.analysis.replay import replay
 from drco_ros.ros import plan
-from drco_ros.ros.including import include, take_arguments
+from drco_ros.ros.including import as_the_robots, include, take_arguments
 from support import CASE6
 
 FIRST = {"fleet": str(CASE6), "name": "robot1"}
@@ -48,6 +48,11 @@ def test_an_include_gets_neither_its_parents_arguments_nor_an_earlier_includes()
 def test_a_misspelt_argument_draws_a_warning():
     (warning,) = include(FIRST | {"timout": "3", "colour": "red"}, None).warnings
     assert "`drco_timout`" in warning and "`drco_timeout`" in warning
+
+
+def test_a_tilde_in_a_remapping_means_the_robots_node_to_its_recorder_too():
+    rules = [("~/reach", "battery"), ("odom", "~/odom"), ("/map", "map")]
+    assert as_the_robots(rules) == [("drco/reach", "battery"), ("odom", "drco/odom"), ("/map", "map")]
 
 
 @pytest.mark.parametrize("word", ["", "false", "False"])

@@ -168,6 +168,29 @@ def test_includes_in_a_parent(launch, viewer, tmp_path, suffix, text):
     assert replay([tmp_path / "bag"]).run.result.status == "solved"
 
 
+REMAPPED = """
+<launch>
+  <set_remap from="~/target" to="/goal"/>
+  <include file="INCLUDE">
+    <arg name="drco_fleet" value="fleet.yaml"/> <arg name="drco_name" value="robot1"/>
+    <arg name="drco_record" value="bag"/>
+  </include>
+</launch>
+"""
+
+
+def test_a_remapped_private_topic_reaches_the_robot_and_its_recorder(launch, viewer, tmp_path):
+    path = write_discs(tmp_path, 1, live=True)
+    path.write_text(path.read_text().replace("topic: target", "topic: ~/target"))
+    (tmp_path / "parent.launch.xml").write_text(REMAPPED.replace("INCLUDE", str(INCLUDE)))
+    launch("parent.launch.xml")
+    viewer.until(
+        lambda: (
+            {each.node_name for each in viewer.node.get_subscriptions_info_by_topic("/goal")} == {"drco", "drco_watch"}
+        )
+    )
+
+
 def test_a_bad_fleet_file_ends_nothing_else(launch, tmp_path):
     (tmp_path / "fleet.yaml").write_text("format: 1\nagentz: {}\n")
     (tmp_path / "shared.yaml").write_text(SHARED)

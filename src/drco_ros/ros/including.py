@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import posixpath
-from collections.abc import Iterator, MutableMapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.reader import load
-from drco_ros.model.fleet import Fleet, namespace
+from drco_ros.model.fleet import NODE, Fleet, namespace
 from drco_ros.ros import plan
 from drco_ros.ros.given import PREFIX, near_miss
 
@@ -73,6 +74,11 @@ def include(arguments: dict[str, str], pushed: str | None) -> Inclusion:
             f"others: a fleet's robots must stand side by side. Its relative topics are in {space} too"
         )
     return Inclusion(fleet, root, tuple(replace(each, namespace=space) for each in processes), rviz, tuple(warnings))
+
+
+def as_the_robots(remappings: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """The parent's remappings, for another node in the robot's namespace: there, `~` would mean that other node."""
+    return [(re.sub("^~", NODE, source), re.sub("^~", NODE, target)) for source, target in remappings]
 
 
 def _root(fleet: Fleet, pushed: str) -> str:

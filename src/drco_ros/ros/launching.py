@@ -9,7 +9,7 @@ from typing import Any
 
 from ament_index_python import get_packages_with_prefixes
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -100,7 +100,8 @@ def _included(context: Any) -> list[Any]:
         return []
     for warning in inclusion.warnings:
         logger.warning(warning)
-    actions = [_node(process, on_exit=None) for process in inclusion.processes]
+    robot, *onlookers = (_node(process, on_exit=None) for process in inclusion.processes)
+    actions = [robot, GroupAction([OpaqueFunction(function=_remap_as_the_robot), *onlookers])]
     if inclusion.rviz and "rviz2" not in get_packages_with_prefixes():
         logger.error("RViz is not started: the package rviz2 is not installed")
     elif inclusion.rviz:
@@ -108,6 +109,11 @@ def _included(context: Any) -> list[Any]:
         flags = plan.rviz_arguments(inclusion.fleet)
         actions.append(Node(package="rviz2", executable="rviz2", arguments=flags, remappings=[markers]))
     return actions
+
+
+def _remap_as_the_robot(context: Any) -> None:
+    given = context.launch_configurations
+    given["ros_remaps"] = including.as_the_robots(given.get("ros_remaps", ()))
 
 
 def _rviz(context: Any, fleet: Fleet, on_exit: Any = None) -> list[Any]:
