@@ -107,3 +107,24 @@ def test_behind_a_discovery_server(processes, tmp_path):
     client = processes.start(sys.executable, "-c", ORDINARY_CLIENT)
     assert client.end() == 0
     assert client.out == f"{[Delivery(True, True), Delivery(False, False)]} 0\n"
+
+
+LATCHED_TARGET = """
+import time
+from std_msgs.msg import Float64MultiArray
+from drco_ros.ros.session import Session, latched
+with Session("sensor", bare=True) as sensor:
+    target = sensor.node.create_publisher(Float64MultiArray, "/robot1/target", latched())
+    target.publish(Float64MultiArray(data=[-1.0, 0.0]))
+    print("latched", flush=True)
+    time.sleep(600)
+"""
+
+
+@pytest.mark.usefixtures("discovery_server")
+def test_a_robot_behind_a_discovery_server_gets_a_latched_reading(processes, tmp_path):
+    path = write_discs(tmp_path, 1, live=True, runs={"on_change": True})
+    sensor = processes.start(sys.executable, "-c", LATCHED_TARGET)
+    until(lambda: sensor.out)
+    robot = processes.agent(path, "robot1")
+    until(lambda: (result := robot.latest()) and result["x"]["x"] == pytest.approx([-1, 0], abs=0.05))
