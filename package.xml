@@ -39,6 +39,7 @@
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
   <test_depend>python3-selenium</test_depend>
+  <test_depend>sros2</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -1,7 +1,7 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- An SROS2 policy for the case study: each robot writes in its own namespace only. See docs/deployment.md.
      For your fleet, keep one enclave for each robot, and list the topics of its live data beside `odom`.
-     The operator can ask for runs and read their outcome, but it cannot read the gossip or speak as a robot.
+     The operator can ask for runs and follow them with `drco watch`, but it cannot read the gossip or speak as a robot.
      sros2 takes a comment among the enclaves for one of them, so put none there. -->
 <policy version="0.2.0" xmlns:xi="http://www.w3.org/2001/XInclude">
   <enclaves>
@@ -91,6 +91,14 @@
           <actions call="ALLOW">
             <action>/*/drco/solve</action>
           </actions>
+        </profile>
+        <profile ns="/" node="drco_watch">
+          <topics publish="ALLOW">
+            <topic>/drco/markers</topic>
+          </topics>
+          <services reply="ALLOW">
+            <service>~/*</service>
+          </services>
         </profile>
       </profiles>
     </enclave>

@@ -164,6 +164,13 @@ def test_the_policy_has_only_enclaves_where_sros2_expects_them_and_covers_the_de
     assert f"/*/{plan.DECISION}" in [each.text for each in enclaves[-1].findall(".//topics[@subscribe='ALLOW']/*")]
 
 
+def test_sros2_reads_the_policy():
+    policy = pytest.importorskip("sros2.policy", reason="sros2 is absent")
+    tree = policy.load_policy(resources.config("sros2_policy.xml"))  # which checks it against the schema
+    granted = [[each.text for each in enclave.iter("topic")] for enclave in tree.find("enclaves")]
+    assert granted[:6] == [granted[0]] * 6 and plan.DECISION in granted[0]
+
+
 def test_what_a_launch_file_starts(processes, viewer):
     """The plan's command lines, the topics and parameters that they give, and that the SROS2 policy covers them."""
     changes = {"graph": "cycle", "loss": "0", "stop": "method1"}
