@@ -118,6 +118,22 @@ def test_the_proof_uses_the_recorded_live_data_and_private_variables(tmp_path, r
         assert detail(found, "proof").startswith("rover: a constraint is violated")
 
 
+def test_a_result_latched_before_the_recorder_began_is_not_judged_by_newer_readings(tmp_path, replayed):
+    def driven_on(odometry):
+        odometry.pose.pose.position.x += 3
+
+    messages = list(forged(entries(FORMAT_1 / "bag"), "odom", driven_on))
+    latched = {entry[0].topic: entry for entry in on(messages, "result")}
+    late = sorted([*on(messages, "odom"), *latched.values()], key=lambda entry: entry[1])
+    found = replayed(write(tmp_path / "late", late), "--fleet", FORMAT_1 / "fleet.yaml")
+    assert found["audit"]["verdict"] == "incomplete"
+    assert "may be newer, does not fit" in detail(found, "proof")
+
+    # A second result was heard as it came, so the readings before it count.
+    longer = write(tmp_path / "longer", on(messages, "odom", "result"))
+    assert outcomes(replayed(longer, "--fleet", FORMAT_1 / "fleet.yaml", status=1))["proof"] == "failed"
+
+
 def test_each_robots_own_file_proves_its_part(case, tmp_path, replayed, capsys):
     assert main(["split", str(CASE6), str(tmp_path)]) == 0
     files = [word for file in capsys.readouterr().out.split() for word in ("--fleet", file)]

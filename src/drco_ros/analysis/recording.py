@@ -7,7 +7,7 @@ import math
 import statistics
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar
@@ -51,6 +51,7 @@ class Scene:
     links: Mapping[str, Series[Neighbors]]
     beacons: Mapping[str, Series[Beacon]]
     readings: Mapping[str, Series[Reading]]
+    first_results: Mapping[str, float] = field(default_factory=dict)  # when each robot's first came
 
     @property
     def supervised(self) -> bool:
@@ -91,6 +92,13 @@ class RecordedRun:
     @property
     def members(self) -> tuple[str, ...]:
         return tuple(name for name in self.lead.roster if name not in self.lead.excluded)
+
+    def is_undated(self, robot: str) -> bool:
+        """Whether the robot may have opened this run long before the bag began. Its first result can be latched."""
+        part = self.parts.get(robot)
+        if self.scene.supervised or not part or not part.reports or 0 in part.records:
+            return False
+        return any(time == self.scene.first_results.get(robot) for time, _ in part.reports)
 
     @cached_property
     def span(self) -> tuple[float, float]:
@@ -290,6 +298,7 @@ def _scene(root: str, traces: Sequence[Trace], parts: Sequence[Part]) -> Scene:
     rosters = [*dict.fromkeys(part.report.roster for part in parts if part.report), notes.roster]
     authors = {author for part in parts for held in part.held.values() for author in held}
     roster = (*(name for each in rosters for name in each), *sorted(authors.union(part.robot for part in parts)))
+    results = _merged((part.robot, part.reports) for part in parts if part.reports)
     return Scene(
         root,
         tuple(dict.fromkeys(roster)),
@@ -297,6 +306,7 @@ def _scene(root: str, traces: Sequence[Trace], parts: Sequence[Part]) -> Scene:
         _merged((robot, each) for trace in traces for (space, robot), each in trace.links.items() if space == root),
         _merged((robot, each) for trace in traces for (space, robot), each in trace.beacons.items() if space == root),
         _merged(item for trace in traces for item in trace.readings.items()),
+        {robot: series[0][0] for robot, series in results.items()},
     )
 
 

@@ -26,6 +26,7 @@ from drco_ros.protocol.messages import Report, Verdict
 # A robot freezes its data as it opens a run. It and the recorder hear a topic at slightly different times.
 _BEFORE, _AFTER = 0.5, 0.1  # seconds
 _CANDIDATES = 40
+_MAYBE_NEWER = "the bag lacks the run's start, and its live data, which may be newer, does not fit the result"
 
 
 class Unknown(Exception):
@@ -67,19 +68,27 @@ class Prover:
         best: dict[str, PointCheck] = {}
         others: dict[str, Iterator[PointCheck]] = {}
         unknown: dict[str, list[str]] = {}
+        live = {robot.name for fleet in self.fleets for robot in fleet.robots if robot.live}
+        undated = [name for name in run.members if name in live and run.is_undated(name)]
         for name in run.members:
             try:
                 others[name] = trials = self._trials(run, name)
                 first = next(trials)
                 best[name] = next((each for each in trials if not each.fault), first) if first.fault else first
+                if best[name].fault and name in undated:
+                    raise Unknown(_MAYBE_NEWER)
                 findings.require(not best[name].fault, f"{name}: {best[name].fault}")
             except Unknown as cause:
                 unknown.setdefault(str(cause), []).append(name)
         findings.gaps += [f"{cause} ({listed(names)})" for cause, names in unknown.items()]
         if not findings.faults and not findings.gaps:
-            findings.require(*self._costs(lead, best, others))
-        live = ", with the recorded live data" if self.followed else ""
-        return findings.conclude(f"x satisfies all {len(best)} robots' constraints for every y and costs `upper`{live}")
+            holds, fault = self._costs(lead, best, others)
+            if not holds and undated:
+                findings.gaps.append(f"{_MAYBE_NEWER} ({listed(undated)})")
+            else:
+                findings.require(holds, fault)
+        data = ", with the recorded live data" if live else ""
+        return findings.conclude(f"x satisfies all {len(best)} robots' constraints for every y and costs `upper`{data}")
 
     def problems(self, run: RecordedRun) -> dict[str, PointCheck]:
         """Those of the members' problems that can be set up, for pictures."""
