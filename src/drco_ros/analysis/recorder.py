@@ -34,6 +34,7 @@ from drco_ros.model.live import Reading
 from drco_ros.protocol import codec
 from drco_ros.protocol.messages import TOPICS, Message
 from drco_ros.ros.delivery import DELIVERIES, LATCHED, PLAIN, Delivery, matching
+from drco_ros.simulate.simulation import TWIN
 
 FLUSH_PERIOD = 1.0  # seconds; a power loss costs no more than this
 _BAG_VERSION = 8  # the newest that Jazzy's rosbag2 has always read
@@ -78,12 +79,12 @@ class Recorder:
     def __call__(self, robot: str, message: Message, seconds: float) -> None:
         kind = type(message)
         if (topic := self._topics.get((robot, kind))) is None:
-            topic = self._topics[robot, kind] = full_topic(self.root, robot, TOPICS[kind][0])
+            topic = self._topics[robot, kind] = full_topic(self.root, robot.removesuffix(TWIN), TOPICS[kind][0])
         self.write(topic, TYPES[kind], codec.encode(message), seconds, DELIVERIES[kind])
 
     def observe(self, robot: str, topic: str, reading: Reading, seconds: float) -> None:
         """A simulated vehicle's position, as the odometry that it would publish."""
-        topic = full_topic(self.root, robot, topic)
+        topic = full_topic(self.root, robot.removesuffix(TWIN), topic)
         if self._sensed.get(topic) != seconds:  # several robots may follow one topic
             self._sensed[topic] = seconds
             kind = READING_TYPES["odometry"]
