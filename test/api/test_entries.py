@@ -1,5 +1,8 @@
 """Data that a program changes in a running robot gives the answer of a fleet that started with it."""
 
+import gc
+import weakref
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -87,6 +90,15 @@ def test_only_the_constraints_that_name_an_entry_are_compiled_again():
     before = running.constraints()
     kept = [new is old for new, old in zip(running.set(spread=2).constraints(), before, strict=True)]
     assert kept == [False, True, True]
+
+
+def test_old_values_are_let_go():
+    running = Running(FILE).set(floor=-1)
+    old = weakref.ref(running.constraints()[1]), weakref.ref(running._entries._fleet.robot("me"))
+    for floor in (-2, -3):
+        running.set(floor=floor).solve()
+    gc.collect()
+    assert [each() for each in old] == [None, None]
 
 
 @pytest.mark.parametrize(

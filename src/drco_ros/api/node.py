@@ -54,12 +54,12 @@ class StartedNode:
         self._requests: list[_Request] = []  # for the node's thread alone
         self._changing = threading.Lock()
         self._results = ResultThread(on_result) if on_result else None
-        self._guest = Guest(fleet, name, ros_arguments, self._hear, self._stopped)
         parameters = None
         if model:
             from drco_ros.api.parameters import Parameters  # late: it imports cvxpy
 
             parameters = Parameters(model, name)
+        self._guest = Guest(fleet, name, ros_arguments, self._hear, self._stopped)
         self._entries = Entries(self._guest.fleet, name, parameters, self._revise, self._observe)
         atexit.register(self.close)
         if self._results:

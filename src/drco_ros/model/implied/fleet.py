@@ -49,7 +49,8 @@ def complete_again(fleet: Fleet) -> Fleet:
 
     robots = tuple(replace(robot, variables=declared(robot.variables)) for robot in fleet.robots)
     implied = {name: premises.implied for name, premises in fleet.premises.items() if premises.implied}
-    return complete(replace(fleet, variables=declared(fleet.variables), robots=robots), implied=implied)
+    # Without the old premises, which the new ones would keep alive.
+    return complete(replace(fleet, variables=declared(fleet.variables), robots=robots, premises={}), implied=implied)
 
 
 class _Columns:
