@@ -147,3 +147,32 @@ def test_the_manuals_program(processes, tmp_path):
         program = processes.start(sys.executable, "-c", manual("docs/api.md", "python", "drco.start("))
         assert program.end() == 0
     assert program.out.replace("-", " ").split() in (["solved", "[0.", "2.5]"], ["solved", "[", "0.", "2.5]"])
+
+
+HASTY = """
+import sys, time
+import cvxpy as cp, numpy as np
+import drco_ros as drco
+
+class Lingering:
+    def __del__(self, sleep=time.sleep, used=time.process_time):
+        before = -1  # wait for an idle process, so that a solver which is still at work comes back while Python exits
+        while used() - before > 0.01:
+            before = used()
+            sleep(0.2)
+
+def is_in_the_solver():
+    frames = [frame for frame in sys._current_frames().values() if frame.f_code.co_name == "run_clarabel"]
+    return any(frame.f_locals["problem"].linear.size > 400 for frame in frames)  # and not in the rehearsal
+
+x = cp.Variable(400, name="x", bounds=[-1, 1])
+cost = cp.norm(np.random.default_rng(0).random((400, 400)) @ x - 1, 1)
+node = drco.start([drco.Agent("a", cost)], "a")
+while not (is_in_the_solver() or node.decision.valid):
+    time.sleep(0.01)
+lingering = Lingering()
+"""
+
+
+def test_a_program_may_end_in_the_middle_of_a_solve(processes):
+    assert processes.start(sys.executable, "-c", HASTY).end() == 0

@@ -19,6 +19,8 @@ from drco_ros.ros import parameters, plan
 from drco_ros.ros.robot import RobotNode
 from drco_ros.ros.session import Session
 from drco_ros.ros.strays import Strays
+from drco_ros.runtime.gate import Gate
+from drco_ros.solver.backends.clarabel import run_clarabel
 
 _Answer = TypeVar("_Answer")
 _CLOSING = 5.0  # seconds that `close` waits for DDS
@@ -49,8 +51,10 @@ class Guest:
             )
             self.fleet, name, supervised = parameters.configure(session.node, fleet, arguments, name)
             session.root = posixpath.dirname(session.node.get_namespace())
-            self.robot = RobotNode(session, self.fleet, name, supervised, on_report)
+            gate = Gate(run_clarabel)
+            self.robot = RobotNode(session, self.fleet, name, supervised, on_report, gate)
             closing.callback(self.robot.close)  # it withdraws the decision, so the session must outlive it
+            closing.callback(gate.close)
             self._session, self._strays = session, Strays(session, self.fleet, name)
             self._thread = threading.Thread(target=self._serve, args=(closing.pop_all(),), name="drco", daemon=True)
 

@@ -28,6 +28,8 @@ from drco_ros.ros.session import Session, latched
 from drco_ros.ros.transport import TopicTransport
 from drco_ros.runtime.rehearsal import rehearse
 from drco_ros.runtime.runner import Runner
+from drco_ros.solver.backends.clarabel import run_clarabel
+from drco_ros.solver.conic import Backend
 
 STOPPED = "the node has stopped"
 DIAGNOSTICS_PERIOD = 1.0
@@ -43,14 +45,20 @@ class RobotNode:
     """
 
     def __init__(
-        self, session: Session, fleet: Fleet, name: str, supervised: bool, on_result: Callable[[Report], None]
+        self,
+        session: Session,
+        fleet: Fleet,
+        name: str,
+        supervised: bool,
+        on_result: Callable[[Report], None],
+        backend: Backend = run_clarabel,
     ) -> None:
         self._name, self._on_result = name, on_result
         node = self._node = session.node
         self._log = None if supervised else Log(node.get_logger())  # a monitor prints for a supervised node
         if self._log:
             self._log.greet(_greeting(session, fleet, name))
-        agent = self.agent = StateMachine(fleet, name, boot=secrets.randbits(63), now=time.monotonic())
+        agent = self.agent = StateMachine(fleet, name, boot=secrets.randbits(63), now=time.monotonic(), backend=backend)
         session.drops = agent.drops
         self._transport = TopicTransport(session, agent)
         self._runner = Runner(agent, self._transport, self._hear)
