@@ -88,7 +88,9 @@ def test_a_signal_cuts_the_reading_of_a_file_short(processes, host, arguments):
 def test_signals_during_the_imports_are_a_normal_end(processes, library):
     node = processes.agent(CASE6, "robot1")
     until(lambda: library in Path(f"/proc/{node.pid}/maps").read_text())
-    assert (pester(node), node.err) == (0, "")
+    assert pester(node) == 0
+    # The node greets before its first publisher loads the libraries of drco_msgs.
+    assert [line for line in node.err.splitlines() if " is up in ROS domain " not in line] == []
 
 
 def test_a_node_ends_though_nobody_reads_its_output(viewer, tmp_path):
