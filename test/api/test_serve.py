@@ -5,11 +5,11 @@ import os
 import select
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from drco_ros.ros import environment
+from support import ROOT
 
 pytest.importorskip("rclpy.node")
 
@@ -31,7 +31,7 @@ raise SystemExit(drco.serve(["scout", carrier], "carrier"))
 
 def test_a_served_agent_joins_a_fleet_and_leaves_cleanly(tmp_path):
     (tmp_path / "scout.yaml").write_text(SCOUT)
-    command = [Path(sys.executable).with_name("drco"), "agent", "scout.yaml", "--name", "scout", "--json"]
+    command = [sys.executable, ROOT / "scripts" / "drco", "agent", "scout.yaml", "--name", "scout", "--json"]
     with environment.free_domain() as domain:
         where = {"env": environment.loopback(os.environ, domain), "cwd": tmp_path}
         with (

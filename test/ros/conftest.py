@@ -1,8 +1,16 @@
+import logging
+
 import pytest
 
 pytest.importorskip("rclpy.node", reason="ROS is absent")
 
 from nodes import Processes, Viewer
+
+
+@pytest.fixture(autouse=True)
+def _propagating(monkeypatch):
+    """Once `launch` is imported, new loggers keep their records to themselves, and `caplog` would get none."""
+    monkeypatch.setattr(logging.getLogger("drco"), "propagate", True)
 
 
 @pytest.fixture

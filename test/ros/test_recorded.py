@@ -35,6 +35,7 @@ def test_a_pose_latched_earlier_a_private_topic_and_the_decision_are_recorded(pr
     path, bag = tmp_path / "fleet.yaml", tmp_path / "bag"
     path.write_text(STANDING)
     pose = PoseWithCovarianceStamped()
+    pose.header.stamp = viewer.node.get_clock().now().to_msg()
     pose.pose.pose.position.x = 5.0
     pose.pose.covariance[[0, 7]] = 0.01
     viewer.node.create_publisher(PoseWithCovarianceStamped, "/rover/amcl_pose", latched()).publish(pose)
