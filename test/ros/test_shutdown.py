@@ -128,7 +128,8 @@ def test_a_node_ends_though_its_teardown_is_stuck(processes):
 
 def test_a_program_goes_on_after_serve_with_its_own_handlers_and_no_timer(processes):
     code = f"""{SERVED}
-robot.RobotNode.close = lambda _: print("closed")
+close = robot.RobotNode.close
+robot.RobotNode.close = lambda node: close(node) or print("closed")
 shutdown.LIMIT = 60
 def state():
     numbers = (signal.SIGINT, signal.SIGTERM, signal.SIGALRM)
