@@ -25,6 +25,7 @@
             <topic>/*/drco/gossip</topic>
             <topic>/*/drco/termination</topic>
             <topic>/*/drco/radio</topic>
+            <topic>drco/result</topic>
             <topic>/clock</topic>
             <topic>odom</topic>
           </topics>

@@ -122,9 +122,11 @@ with Session("sensor", bare=True) as sensor:
 
 
 @pytest.mark.usefixtures("discovery_server")
-def test_a_robot_behind_a_discovery_server_gets_a_latched_reading(processes, tmp_path):
+def test_a_robot_behind_a_discovery_server_gets_a_latched_reading_and_notices_its_twin(processes, tmp_path):
     path = write_discs(tmp_path, 1, live=True, runs={"on_change": True})
     sensor = processes.start(sys.executable, "-c", LATCHED_TARGET)
     until(lambda: sensor.out)
     robot = processes.agent(path, "robot1")
     until(lambda: (result := robot.latest()) and result["x"]["x"] == pytest.approx([-1, 0], abs=0.05))
+    twin = processes.agent(path, "robot1")
+    until(lambda: robot.latest("mismatch") and twin.latest("mismatch"))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from typing import Any
 
 from drco_ros.agent.agent import StateMachine
 from drco_ros.protocol import codec
-from drco_ros.protocol.messages import TOPICS, Beacon, Gossip, Incoming, Message, Termination
+from drco_ros.protocol.messages import TOPICS, Beacon, Gossip, Incoming, Message, Report, Termination
 from drco_ros.ros import wire
 from drco_ros.ros.session import QOS, Session, best_effort
 
@@ -31,6 +32,8 @@ class TopicTransport:
             for source in agent.links.sources
             for kind in self._heard
         ]
+        if os.environ.get("ROS_DISCOVERY_SERVER"):  # which tells a node only of the publishers of topics that it reads
+            session.follow(self._name, Report, best_effort(), lambda *_: None)  # for `watch_for_twin`
 
     @property
     def linked(self) -> bool:
@@ -41,7 +44,7 @@ class TopicTransport:
 
     def watch_for_twin(self) -> None:
         """Once another node publishes under this robot's name, listen to it. Twins with no peer up still meet then."""
-        topic = self._session.topic(TOPICS[Gossip][0], self._name)
+        topic = self._session.topic(TOPICS[Report][0], self._name)
         if not self._follows_itself and self._session.node.count_publishers(topic) > 1:
             self._follows_itself = True
             self._session.follow(self._name, Gossip, QOS[Gossip], self._receive)
