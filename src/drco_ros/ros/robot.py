@@ -16,7 +16,7 @@ from drco_ros.agent.agent import StateMachine
 from drco_ros.agent.decision import Decision
 from drco_ros.agent.inputs import followed_topics
 from drco_ros.model.errors import quoted
-from drco_ros.model.fleet import Fleet, full_topic
+from drco_ros.model.fleet import Fleet
 from drco_ros.protocol.messages import Message, Report
 from drco_ros.ros import convert, plan
 from drco_ros.ros.action import SolveServer
@@ -149,7 +149,7 @@ class RobotNode:
 
 def _greeting(session: Session, fleet: Fleet, name: str) -> str:
     others = [each for each in fleet.roster if each != name]
-    topics = [full_topic(session.root, name, topic) for topic in followed_topics(fleet, name)]
+    topics = [session.node.resolve_topic_name(topic) for topic in followed_topics(fleet, name)]
     awaited = [", ".join(others)] * bool(others) + [f"data on {', '.join(topics)}"] * bool(topics)
     place = f"{name} of {quoted(fleet.name)} is up in ROS domain {session.node.context.get_domain_id()}"
     return f"{place}, waiting for {' and for '.join(awaited)}" if awaited else place
