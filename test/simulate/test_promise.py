@@ -56,6 +56,21 @@ def test_seeded_fault_schedules(first):
     assert all(each.solved for each in trials)
 
 
+@pytest.mark.parametrize("seed", [1155, 1922])
+def test_a_robot_that_moves_while_its_sensor_is_silent_is_judged_by_its_last_reading(seed):
+    assert trial(seed).broken == ()
+
+
+@pytest.mark.parametrize("valid_for", [0.05, 0.25, 0.5])
+def test_the_virtual_clock_serves_the_slot_at_which_it_stops(valid_for):
+    simulation = started(discs(2, runs={"valid_for": valid_for}))
+    next_result(simulation)
+    agent = simulation.agents["robot1"]
+    assert agent.decision.valid
+    simulation.run_for(agent.decision.time + valid_for - simulation.now - 1e-6)
+    assert not agent.decision.valid
+
+
 def test_unlike_processors_adopt_the_leaders_point():
     fleet = discs(4)
     alike = simulate(fleet)

@@ -128,7 +128,7 @@ class _Schedule:
             self._next_reading += sensors.PERIOD
             for node in list(simulation.agents):
                 if node in self._moving:
-                    self.witness.targets[node] = (math.sin(simulation.now), math.cos(simulation.now))
+                    self._sensors.positions[node] = (math.sin(simulation.now), math.cos(simulation.now))
                 self._sensors.publish(simulation, node)
             self._sensors.check_decisions(simulation)
         return simulation.run_until(done, max(0.0, end - simulation.now))
@@ -150,7 +150,7 @@ class _Schedule:
             case "heal":
                 weather.deaf, weather.mute = set(), set()
             case "data":
-                self.witness.targets[name] = (dice.uniform(-3, 3), dice.uniform(-6, 6))
+                self._sensors.positions[name] = (dice.uniform(-3, 3), dice.uniform(-6, 6))
                 self._publish(name)
             case "request":
                 simulation.act(name, StateMachine.request)
@@ -170,6 +170,7 @@ class _Schedule:
         if self._measured:
             self._sensors.publish(self._simulation, name)
         else:
+            self.witness.targets[name] = self._sensors.positions[name]
             self._simulation.observe(name, TOPIC, Reading(np.array(self.witness.targets[name])))
 
     def _restart(self, node: str) -> None:

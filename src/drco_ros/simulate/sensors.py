@@ -5,7 +5,6 @@ from __future__ import annotations
 import cmath
 import math
 import random
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,9 +34,13 @@ def add_odometry(document: dict[str, Any], dice: random.Random) -> None:
 
 
 class Sensors:
-    """Also a listener. Each node's odometry shows its entry of `targets`, unless it has one in `faults`."""
+    """Also a listener. Each node's odometry shows its entry of `positions`, unless it has one in `faults`.
 
-    def __init__(self, targets: Mapping[str, Point], broken: list[str]) -> None:
+    It keeps `targets` at each node's last sound reading, which is what a run rests on.
+    """
+
+    def __init__(self, targets: dict[str, Point], broken: list[str]) -> None:
+        self.positions = dict(targets)
         self.faults: dict[str, str] = {}
         self._targets, self._broken = targets, broken
         self._fit_until: dict[str, float] = {}
@@ -46,7 +49,8 @@ class Sensors:
         self._too_slow: dict[str, int] = {}  # a node's last run, if its reading grew old and changed in it
 
     def forget(self, node: str) -> None:
-        """It has started anew."""
+        """It has started anew, at its entry of `targets`."""
+        self.positions[node] = self._targets[node]
         self._fit_until.pop(node, None)
         self._too_slow.pop(node, None)
 
@@ -58,11 +62,13 @@ class Sensors:
         if fault == "silent" or node not in simulation.agents:
             return
         origin = simulation.fleet.robot(node.removesuffix(TWIN)).origin
-        position, frame = complex(*self._targets[node]), FRAME
+        position, frame = complex(*self.positions[node]), FRAME
         if origin:
             position, frame = (position - complex(origin.x, origin.y)) * cmath.exp(-1j * origin.yaw), "odom"
         if fault == "other frame" and origin:
             fault = "nan"  # an origin would place that frame too
+        if not fault:
+            self._targets[node] = self.positions[node]
         if fault != "late":
             self._fit_until[node] = -math.inf if fault else simulation.now + MAX_AGE
         x = {"nan": math.nan, "absurd": 1e308}.get(fault or "", position.real)
@@ -83,7 +89,7 @@ class Sensors:
         if isinstance(message, Report) and Status.of(message.status).safe:
             self._require(self.is_fit(node, seconds), node, message.run, "solved with no fit reading")
             opened, target = self._latest[node]
-            if seconds - opened > MAX_AGE + EARLY and target != self._targets[node] and node not in self.faults:
+            if seconds - opened > MAX_AGE + EARLY and target != self._targets[node]:
                 self._too_slow[node] = message.run
 
     def check_decisions(self, simulation: Simulation) -> None:

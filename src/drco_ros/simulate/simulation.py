@@ -96,12 +96,12 @@ class Simulation:
 
     def run_until(self, done: Callable[[], object], seconds: float = math.inf) -> bool:
         """Advance until `done()`, or for so many virtual seconds at most. Returns whether it is done."""
-        end = self.slot + seconds / SLOT
+        end = self.slot + round(seconds / SLOT) if seconds < math.inf else math.inf
         while not done():
             wake = min(self.world.deadline, *self._deadlines.values(), math.inf) / SLOT - 1e-7
             slot = min(min(self._flying, default=math.inf), wake)
             if max(slot, self.slot + 1) > end or slot == math.inf:
-                self.slot = max(self.slot, round(end)) if end < math.inf else self.slot
+                self.slot = max(self.slot, int(end)) if end < math.inf else self.slot
                 return False
             self.slot = max(self.slot + 1, math.ceil(slot))
             self._step()
