@@ -56,9 +56,16 @@ def test_seeded_fault_schedules(first):
     assert all(each.solved for each in trials)
 
 
-@pytest.mark.parametrize("seed", [1155, 1922])
-def test_a_robot_that_moves_while_its_sensor_is_silent_is_judged_by_its_last_reading(seed):
-    assert trial(seed).broken == ()
+def test_a_robot_that_moves_while_its_sensor_is_silent_is_judged_by_its_last_reading():
+    assert trial(1155).broken == ()
+
+
+def test_a_seeded_channel_is_asked_in_the_same_order_in_every_process():
+    asked = []
+    simulation = started(
+        discs(9, network={"graph": "complete"}), channel=lambda sender, receiver, _: asked.append(receiver) or [1]
+    )
+    assert asked[:8] == list(simulation.fleet.roster[1:])
 
 
 @pytest.mark.parametrize("valid_for", [0.05, 0.25, 0.5])

@@ -145,7 +145,7 @@ class Simulation:
             for listener in self._listeners:
                 listener(name, message, now)
             if isinstance(message, Gossip | Termination | Beacon):
-                for receiver in agent.links.audience:
+                for receiver in sorted(agent.links.audience):  # a set's order would decide a seeded channel's draws
                     for delay in self._channel(agent.name, receiver, message) if self._channel else (1,):
                         self._flying[self.slot + delay].append((receiver, message))
             elif reports := self.collector.add(message):
