@@ -1,5 +1,6 @@
 """The audit catches forged bags, passes honest ones, and names what held a round up."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from drco_ros.analysis.replay import replay
 from drco_ros.cli.main import main
 from drco_ros.simulate import Simulation, faults
 from drco_ros.simulate.discs import discs, document
+from drco_ros.simulate.simulation import TWIN
 from support import CASE6
 
 FORMAT_1 = Path(__file__).with_name("format1")
@@ -147,20 +149,45 @@ def test_another_fleets_file_is_refused(case, tmp_path, capsys):
     assert "is not this bag's fleet" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_crashes_restarts_and_partitions_fail_no_audit(seed, tmp_path, monkeypatch):
-    recorders = []
+def recorded_trial(seed, path, monkeypatch):
+    """The trial, and the robots that had a twin in it."""
+    recorders, nodes = [], set()
 
     def recorded(fleet, listeners, *rest):
-        recorders.append(Recorder(tmp_path / "bag", fleet, "simulate"))
-        return Simulation(fleet, [*listeners, *recorders], *rest)
+        recorders.append(Recorder(path, fleet, "simulate"))
+        return Simulation(fleet, [*listeners, *recorders, lambda node, *_: nodes.add(node)], *rest)
 
     monkeypatch.setattr(faults, "Simulation", recorded)
     trial = faults.trial(seed)
     recorders[0].close()
+    return trial, {node.removesuffix(TWIN) for node in nodes if node.endswith(TWIN)}
+
+
+def noted_twins(found):
+    return set(re.findall(r"two nodes ran as (\w+);", "\n".join(found.recording.notes)))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_crashes_restarts_and_partitions_fail_no_audit(seed, tmp_path, monkeypatch):
+    trial, twins = recorded_trial(seed, tmp_path / "bag", monkeypatch)
     found = replay([tmp_path / "bag"])
     assert [check for check in found.checks if check.outcome == FAILED] == []
     assert sum(each.status.startswith("solved") for run in found.recording.runs for each in run.reports) == trial.solved
+    assert noted_twins(found) <= twins
+
+
+@pytest.mark.parametrize("seed", [20, 97, 287, 592])
+def test_twins_are_named_and_fail_no_audit_but_hide_no_forgery(seed, tmp_path, monkeypatch):
+    def moved_if_any(result):
+        if result.x:
+            moved(result)
+
+    _, twins = recorded_trial(seed, tmp_path / "bag", monkeypatch)
+    found = replay([tmp_path / "bag"])
+    assert noted_twins(found) == twins != set()
+    assert [check for check in found.checks if check.outcome == FAILED] == []
+    forgery = write(tmp_path / "forgery", forged(entries(tmp_path / "bag"), f"{min(twins)}/drco/result", moved_if_any))
+    assert any(check.outcome == FAILED and "x at" in check.detail for check in replay([forgery]).checks)
 
 
 def slowest(tmp_path, fleet, channel=None, late=None):

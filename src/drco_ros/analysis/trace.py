@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import posixpath
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -116,6 +116,20 @@ def _apart(one: Part, other: Part) -> bool:
     return one.last < other.first or other.last < one.first
 
 
+def _beside_a_twin(parts: Sequence[Part]) -> Iterator[Part]:
+    """Of one robot and run number, those that two live nodes may have filled. An ended boot never speaks again."""
+    last = {part.boot: index for index, part in enumerate(parts)}
+    alive: set[int] = set()
+    twins: set[int] = set()
+    for index, part in enumerate(parts):
+        if part.boot is not None:
+            alive = {boot for boot in alive if last[boot] > index} | {part.boot}
+            if len(alive) > 1:
+                twins |= alive
+        if twins and (part.boot is None or part.boot in twins):
+            yield part
+
+
 class Trace:
     """`followed` are the live topics to keep, as a fleet file names them. `origin` is time 0, in nanoseconds."""
 
@@ -143,6 +157,20 @@ class Trace:
         for topic, count in unreadable.items():
             bag.note(f"{count} of the messages on {topic} cannot be read")
         bag.check_format(self._format)
+        self._forget_twins()
+
+    def _forget_twins(self) -> None:
+        """Only records name their boot, so twins would read as one robot that contradicts itself."""
+        for (_, _, robot), parts in self.parts.items():
+            mixed = list(_beside_a_twin(parts))
+            twins = {part.boot for part in mixed}
+            if any(part.counters or part.iterates for part in mixed):
+                self.bag.note(f"two nodes ran as {robot}; the counters and iterates of runs with both are left out")
+                for part in (part for part in parts if part.boot in twins):
+                    part.counters.clear()
+                    part.iterates.clear()
+            for part in (part for part in mixed if part.reports):
+                part.boot = None  # its result may be either's, so `Part.join` must go by its history
 
     def _wanted(self, topic: str, kind: str) -> bool:
         if kind in _KINDS:
