@@ -11,6 +11,8 @@ from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.errors import InputError
 from drco_ros.model.sparse import Sparse
 
+_REAL = "must be a real number or an array of real numbers"
+
 
 def copied(given: Any, what: str) -> Array | Sparse:
     if np.ma.is_masked(given):
@@ -25,13 +27,13 @@ def copied(given: Any, what: str) -> Array | Sparse:
             return np.array(entries.toarray(), dtype=float)
     except (TypeError, ValueError):
         pass
-    raise InputError(f"{what} must be a real number or an array of real numbers")
+    raise InputError(f"{what} {_REAL}")
 
 
 def in_shape(given: Any, shape: Shape, what: str) -> Array | Sparse:
     """A copy. One number may come with any number of brackets."""
     if given is None:
-        raise InputError(f"{what} must be a real number or an array of real numbers")
+        raise InputError(f"{what} {_REAL}")
     values = copied(given, what)
     if isinstance(values, np.ndarray) and values.size == 1 == np.prod(shape):
         return values.reshape(shape)

@@ -64,16 +64,17 @@ class Varying(cp.Parameter):  # type: ignore[misc]
 def parameters(given: Any) -> list[cp.Parameter]:
     """The plain ones in an expression, or in dicts and lists that hold some."""
     return [
-        part for part in walk(_expressions(given)) if isinstance(part, cp.Parameter) and not isinstance(part, Varying)
+        part for part in walk(expressions_in(given)) if isinstance(part, cp.Parameter) and not isinstance(part, Varying)
     ]
 
 
-def _expressions(given: Any) -> Iterator[cp.Expression]:
+def expressions_in(given: Any) -> Iterator[cp.Expression]:
+    """An expression itself, or those in dicts and lists."""
     if isinstance(given, cp.Expression):
         yield given
     elif isinstance(given, Mapping | list | tuple):
         for item in given.values() if isinstance(given, Mapping) else given:
-            yield from _expressions(item)
+            yield from expressions_in(item)
 
 
 def numbers(given: Any, what: str) -> Array:

@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from drco_ros.api.constants import Varying, is_fixed, numbers, parameters, varies
+from drco_ros.api.constants import Varying, expressions_in, is_fixed, numbers, parameters, varies
 from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.reader import read_set
@@ -46,9 +46,7 @@ class Uncertain(Varying):
 
 
 def has_parameters(given: Any) -> bool:
-    if isinstance(given, Mapping | list | tuple):
-        return any(map(has_parameters, given.values() if isinstance(given, Mapping) else given))
-    return isinstance(given, cp.Expression) and not is_fixed(given, {})
+    return any(not is_fixed(each, {}) for each in expressions_in(given))
 
 
 def _filled(given: Any, what: str, value: Callable[[Any, str], Array]) -> Any:

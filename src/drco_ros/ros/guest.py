@@ -16,7 +16,7 @@ from drco_ros.agent.agent import StateMachine
 from drco_ros.model.fleet import Fleet, namespace
 from drco_ros.protocol.messages import Report
 from drco_ros.ros import parameters, plan
-from drco_ros.ros.robot import RobotNode
+from drco_ros.ros.robot import STOPPED, RobotNode
 from drco_ros.ros.session import Session
 from drco_ros.ros.strays import Strays
 from drco_ros.runtime.gate import Gate
@@ -66,7 +66,7 @@ class Guest:
         answer: Future[_Answer] = Future()
         with self._lock:
             if not self._running:
-                raise StoppedError("the node has stopped")
+                raise StoppedError(STOPPED)
             self._calls.append((action, answer))
             with suppress(Exception):  # ROS is shutting down, and the thread then answers as it ends
                 self._session.soon(lambda: None)
@@ -89,10 +89,10 @@ class Guest:
                 finally:
                     self._stop()
         except Exception:
-            logging.getLogger("drco").exception("the node has stopped")
+            logging.getLogger("drco").exception(STOPPED)
         finally:
             for _, answer in self._calls:
-                answer.set_exception(StoppedError("the node has stopped"))
+                answer.set_exception(StoppedError(STOPPED))
             self._on_stop()
 
     def _spin(self) -> None:
