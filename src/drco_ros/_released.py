@@ -41,9 +41,11 @@ _MOVED = {
     "solver.templates": "_released_template",
 }
 
+_REPEATS = {name: f"protocol.repeats.{name}" for name in ("REPEAT", "SLOWEST")}
+
 # For an old module: each name that it had, and its new name. That has a path if it is in another module now.
 _RENAMED: dict[str, dict[str, str]] = {
-    "agent.agent": {"Agent": "StateMachine"},
+    "agent.agent": {"Agent": "StateMachine", "BEACON_PERIOD": "agent.lookout.BEACON_PERIOD"},
     "agent.algorithm": {"Solve": "algorithm.solve.Solve"},
     "agent.inner.base": {"Aim": "Restrictions", "FLOOR": "SMALLEST_RESTRICTION"},
     "agent.inner.margins": {"FLOOR": "SMALLEST_MARGIN"},
@@ -57,6 +59,7 @@ _RENAMED: dict[str, dict[str, str]] = {
         "Scenarios": "WarmStart",
     },
     "agent.ledger": {"Ending": "Outcome", "Standing": "BestSoFar"},
+    "agent.rounds": _REPEATS,
     "agent.messages": {"Variable": "VariableValue"},
     "agent.pieces": {"size": "protocol.codec.size"},
     "agent.result": {"Collector": "agent.collector.Collector"},
@@ -74,6 +77,7 @@ _RENAMED: dict[str, dict[str, str]] = {
     "oracle.plan": {"Piece": "Summand"},
     "oracle.relaxation": {"Cuts": "CutBoxes", "Rows": "Halfspaces"},
     "oracle.search": {"Found": "Maxima"},
+    "protocol.rounds": _REPEATS,
     "ros.node": {name: f"ros.robot.{name}" for name in ("DIAGNOSTICS_PERIOD", "LINK_POLL")},
     "ros.wire": {name: f"protocol.codec.{name}" for name in ("encode", "decode", "Read", "Write")},
     "ros.world": {"World": "Vehicles"},

@@ -21,7 +21,6 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from drco_ros.agent.fitness import Fitness
 from drco_ros.agent.freshness import Freshness
 from drco_ros.agent.health import Health
 from drco_ros.agent.inputs import Inputs, followed_topics
+from drco_ros.agent.lookout import Lookout
 from drco_ros.agent.run import Job, Phase, Run
 from drco_ros.algorithm.finite_sets import WarmStart
 from drco_ros.algorithm.question import Outcome
@@ -43,26 +43,29 @@ from drco_ros.model.settings import EARLY
 from drco_ros.network.links import Links
 from drco_ros.protocol import codec, pieces
 from drco_ros.protocol.context import RunContext
+from drco_ros.protocol.holdings import is_holdings
 from drco_ros.protocol.messages import (
     Beacon,
     Gossip,
     Incoming,
     Kind,
     Message,
-    Neighbors,
+    PeerError,
+    Profile,
     Record,
     Report,
     Termination,
 )
 from drco_ros.protocol.notices import Notices, is_notice
-from drco_ros.protocol.profiles import Profiles
+from drco_ros.protocol.profiles import PATIENCE, Profiles
+from drco_ros.protocol.repeats import Repeats
 from drco_ros.protocol.rounds import Rounds
 from drco_ros.protocol.slots import Slots
 from drco_ros.protocol.status import Status
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend
 
-BEACON_PERIOD = 0.05
+MOST_LENIENCY = 16.0  # times `timeout` that a robot waits before it excludes another
 
 
 class StateMachine:
@@ -80,7 +83,10 @@ class StateMachine:
         seed = f"{fleet.network.seed} {name}"
         notices = Notices(name, boot, self._profiles.fingerprint, fleet.index, seed)
         self._fitness = Fitness(name, self._inputs, notices, self.drops)
-        self._rounds = Rounds(len(fleet.roster), self.links.audience, seed)
+        self._rounds = Rounds()
+        signature = Profile(name, boot, 0, self._profiles.fingerprint, "")
+        self._repeats = Repeats(self._rounds, self.links, fleet.index, signature, seed)
+        self._lookout = Lookout(fleet, name, self.links, self._repeats, now)
         self._slots = Slots(len(fleet.roster))
         self._sources = frozenset(self.links.sources)
         self._run = Run(self._context(0, ()), Kind.OPEN, (), now, Phase.ENDED)
@@ -90,17 +96,16 @@ class StateMachine:
         self._warm: WarmStart = {}
         self._outbox: list[Message] = []
         self._started = self._pending = False
+        self._leniency = 1.0  # a factor on `timeout`, or a majority on slow links could break up every run
         self._serial = 0
-        self._seen: tuple[frozenset[str], frozenset[str]] | None = None  # the links, as last published
         self._next_period = math.inf
-        self._next_look = now
-        self._next_beacon = now if fleet.network.graph == "range" else math.inf
 
     # What the user asks for.
 
     def start(self, now: float) -> None:
         """Start the clock of simulated outages and motion, and make sure that there is a first run."""
-        self.links.epoch, self._started, self._seen, self._next_look = now, True, None, now
+        self.links.epoch, self._started = now, True
+        self._lookout.begin(now)
         self._next_period = now + (self.fleet.runs.period or math.inf)
         if self._run.number == 0:
             self.request(now)
@@ -178,11 +183,13 @@ class StateMachine:
                 self.links.locate(message.sender, message.position, message.range, now)
             else:
                 self.drops["malformed"] += 1
-        elif self.links.admit(message.sender, now):
-            if isinstance(message, Gossip):
+        elif isinstance(message, Gossip):
+            self.links.weigh(message.sender, message.serial, pieces.rough_size(message), now)
+            if self.links.admit(message.sender, now):
                 self._receive_gossip(message, now)
-            else:
-                self._receive_counters(message)
+                self._advance(now)
+        elif self.links.admit(message.sender, now):
+            self._receive_counters(message)
             self._advance(now)
 
     def _receive_counters(self, message: Termination) -> None:
@@ -199,30 +206,36 @@ class StateMachine:
 
     def _receive_gossip(self, packet: Gossip, now: float) -> None:
         self.links.count(packet.sender, packet.serial)
-        self._rounds.clean = self.links.clean
         if len(packet.records) > pieces.PACKET // 64 or len(packet.profiles) > 64:
             self.drops["oversized"] += 1
             return
         self._receive_notices(packet, now)
-        if packet.profiles and not self._profiles.hear(filterfalse(is_notice, packet.profiles), now):
+        descriptions = [each for each in packet.profiles if not is_notice(each) and not is_holdings(each)]
+        if descriptions and not self._profiles.hear(descriptions, now):
             self.drops["malformed"] += 1
         if packet.fingerprint != self._profiles.fingerprint:
             self.drops["mismatch"] += 1
             self._profiles.alarm(now)
-        elif packet.records:
-            relay = self.links.adds_reach(packet.sender)
-            for piece in packet.records:
-                if self._rounds.has(piece):
-                    continue
-                if piece.run < self._run.number or (piece.run == self._run.number and piece.round < self._run.round):
-                    self.drops["stale"] += 1
-                elif cause := pieces.fault(piece, self.fleet.index):
-                    self.drops[cause] += 1
-                else:
-                    self._follow(piece, now, relay)
+            return
+        relay = bool(packet.records) and self._repeats.reach.needs_relay(packet.sender)
+        for piece in packet.records:
+            if self._rounds.has(piece):
+                self._repeats.heard_again()
+            elif (piece.run, piece.round) < self._run.position:
+                self.drops["stale"] += 1
+                self._repeats.heard_again()
+            elif cause := pieces.fault(piece, self.fleet.index):
+                self.drops[cause] += 1
+            else:
+                self._follow(piece, now, relay)
+        for profile in filter(is_holdings, packet.profiles):
+            try:
+                self._repeats.hear(profile, now)
+            except PeerError:
+                self.drops["malformed"] += 1
 
     def _receive_notices(self, packet: Gossip, now: float) -> None:
-        adds_reach = bool(packet.profiles) and self.links.adds_reach(packet.sender)
+        adds_reach = bool(packet.profiles) and self._repeats.reach.needs_relay(packet.sender)
         for profile, notice in self._fitness.hear(packet, adds_reach, now):
             self._review(now)
             author, run = profile.author, self._run
@@ -281,6 +294,8 @@ class StateMachine:
 
     def _open(self, number: int, excluded: tuple[str, ...], now: float, kind: Kind = Kind.OPEN) -> None:
         last = self._run
+        if last.phase != Phase.ENDED and (excluded or last.excluded):
+            self._leniency = min(2 * self._leniency, MOST_LENIENCY)
         if last.outcome and last.outcome.status != Status.CANCELLED and number == last.number + 1:
             kind = Kind.FOLLOW  # and the last round stays, for those who still lack it
         else:
@@ -356,7 +371,7 @@ class StateMachine:
         elif isinstance(outcome, Termination):
             run.phase = Phase.SLOT
             self._send(outcome)
-            self._slots.begin(outcome, now)
+            self._slots.begin(outcome, now, self.links.pace.drain_time(now))
         else:
             self._write(outcome, now)
         self._advance(now)
@@ -387,6 +402,8 @@ class StateMachine:
             held = self._rounds.held[run.number, run.round]
             if len(held.whole) == len(run.context.members):
                 self._rounds.forget_before((run.number, run.round))
+                self._profiles.agree()
+                self._repeats.reach.note_round(held.whole, now)
                 run.reply, run.history = held.close(run.context.members)
                 run.phase = Phase.READY
                 run.round += 1
@@ -400,6 +417,7 @@ class StateMachine:
     def _end(self, outcome: Outcome, now: float) -> None:
         run = self._run
         run.phase, run.outcome = Phase.ENDED, outcome
+        self._leniency = max(1.0, self._leniency / 2)
         self._report(outcome, (), now)
         if self._pending or (run.number + 1, 0) in self._rounds.held:
             self._open(run.number + 1, run.excluded, now)
@@ -414,14 +432,14 @@ class StateMachine:
     @property
     def deadline(self) -> float:
         slot = self._slots.deadline if self._run.phase == Phase.SLOT else math.inf
-        sending = min(self._rounds.next_repeat, self._fitness.next_notice, self._next_beacon, self._next_look)
+        sending = min(self._repeats.deadline, self._fitness.next_notice, self._lookout.deadline)
         return min(sending, slot, self._give_up, self._next_period, self._fitness.next_review, self._decider.expiry)
 
     @property
     def _give_up(self) -> float:
         run = self._run
         waiting = run.phase in (Phase.ROUND, Phase.DATA) and run.reported != run.progress
-        return run.progress + self.fleet.algorithm.timeout if waiting else math.inf
+        return run.progress + self._leniency * self.fleet.algorithm.timeout if waiting else math.inf
 
     def tick(self, now: float) -> None:
         if now + EARLY >= self._fitness.next_review:
@@ -430,10 +448,8 @@ class StateMachine:
         if now + EARLY >= self._next_period:
             self._next_period = now + (self.fleet.runs.period or math.inf)
             self.request(now)
-        if now + EARLY >= self._next_beacon:
-            self._next_beacon = now + BEACON_PERIOD
-            if self.links.radio and (position := self.links.position(now)) is not None:
-                self._outbox.append(Beacon(self.fleet.name, self.name, position, self.links.radio.range))
+        if beacon := self._lookout.beacon(now):
+            self._outbox.append(beacon)
         self._advance(now)
         if now + EARLY >= self._give_up:
             self._time_out(now)
@@ -475,21 +491,25 @@ class StateMachine:
     def drain(self, now: float) -> list[Message]:
         """The messages to publish."""
         run, rest, self._outbox = self._run, self._outbox, []
-        for records in self._rounds.due(now + EARLY):  # first, since other robots wait for these
-            self._gossip(records=records)
+        packets, holdings = self._repeats.due(run.position, now + EARLY)
+        notices = self._fitness.due(run, now, heartbeat=bool(holdings))
+        for records, profiles in pieces.bundled(packets, notices, holdings):  # first, since other robots wait for these
+            self._gossip(records=records, profiles=profiles)
         self._outbox += rest
         opening = run.round == 0 and run.phase != Phase.ENDED
-        for packet in (notices := self._fitness.due(run, now)):
-            self._gossip(profiles=packet)
-        if profiles := self._profiles.due(now, opening and now > run.progress + 1.0):
+        # A listener whose holdings come has this robot's fingerprint, and no use for its profile.
+        waited = now - run.progress if opening else 0.0
+        if waited > PATIENCE and self._repeats.listeners.all_heard(now):
+            waited = 0.0
+        if profiles := self._profiles.due(now, waited):
             self._gossip(profiles=profiles)
         if notices or profiles:
             differences = "\n".join(self._differences(now))
             if opening and differences and differences != run.mismatch:
                 self._report(Outcome(Status.MISMATCH, differences), self._awaited(), now)
             run.mismatch = differences
-        if now + EARLY >= self._next_look or not self.links.quiet or (self._seen and self._seen[0] != self._seen[1]):
-            self._look(now)
+        if neighbors := self._lookout.look(now):
+            self._outbox.insert(0, neighbors)
         messages, self._outbox = self._outbox, []
         return messages
 
@@ -502,15 +522,6 @@ class StateMachine:
         if isinstance(message, Gossip | Termination):
             self._run.messages += 1
             self._run.bytes += codec.size(message)
-
-    def _look(self, now: float) -> None:
-        """Publish the links if they have changed."""
-        self._next_look = min(now + 0.5, self.links.next_change(now))
-        up = self.links.neighbors(now)
-        if (seen := (up, self.links.delivering(up, now))) != self._seen:
-            self._seen = seen
-            listed = (tuple(name for name in self.links.sources if name in names) for names in seen)
-            self._outbox.insert(0, Neighbors(self.name, now - self.links.epoch, *listed))
 
     def health(self, now: float) -> Health:
         run = self._run

@@ -59,15 +59,15 @@ class Fitness:
         """Tell the fleet not to act on a run that this robot goes on with."""
         self._void, self._void_until = Notice(run, cause=cause), now + LIFETIME
 
-    def due(self, run: Run, now: float) -> list[tuple[Profile, ...]]:
-        """The packets of notices to send now."""
+    def due(self, run: Run, now: float, heartbeat: bool = False) -> list[tuple[Profile, ...]]:
+        """The packets of notices to send now. With a `heartbeat`, the robot is about to send its holdings."""
         own = self._void if now < self._void_until else NOTHING
         if run.phase == Phase.DATA:
             own = Notice(run.number - 1, True, self.obstacle or _REFUSED, twin=self._twin_until is not None)
         if frames := self._inputs.frames:
             own = replace(own, frames=frames)
         self._notices.say(own, now)
-        return self._notices.due(now + EARLY)
+        return self._notices.due(now + EARLY, heartbeat)
 
     @property
     def next_notice(self) -> float:

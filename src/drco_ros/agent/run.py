@@ -61,6 +61,10 @@ class Run:
         return self.context.run
 
     @property
+    def position(self) -> tuple[int, int]:
+        return self.context.run, self.round
+
+    @property
     def best(self) -> BestSoFar:
         return self.solve.best if self.solve else BestSoFar()
 

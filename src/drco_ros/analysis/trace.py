@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import posixpath
 from collections import Counter, defaultdict
@@ -14,6 +15,7 @@ from drco_ros.analysis.format import FORMAT, NOTES, NOTES_TYPE, READING_TYPES, T
 from drco_ros.analysis.storage import Bag
 from drco_ros.model.fleet import NODE, namespace
 from drco_ros.model.live import Reading
+from drco_ros.protocol.holdings import is_holdings
 from drco_ros.protocol.messages import (
     TOPICS,
     Beacon,
@@ -32,6 +34,7 @@ from drco_ros.protocol.status import Status
 from drco_ros.ros import convert
 
 Seat = tuple[str, str]  # the namespace that holds a fleet, and one of its robots
+Life = tuple[int, int]  # the first and the last sign of a boot, counted through the bag
 Slot = tuple[int, int]  # round, slot
 
 _KINDS = {name: kind for kind, name in TYPES.items()}
@@ -116,16 +119,16 @@ def _apart(one: Part, other: Part) -> bool:
     return one.last < other.first or other.last < one.first
 
 
-def _beside_a_twin(parts: Sequence[Part]) -> Iterator[Part]:
+def _beside_a_twin(parts: Sequence[Part], lives: Mapping[int, Life]) -> Iterator[Part]:
     """Of one robot and run number, those that two live nodes may have filled. An ended boot never speaks again."""
-    last = {part.boot: index for index, part in enumerate(parts)}
-    alive: set[int] = set()
+    earlier: set[int] = set()
     twins: set[int] = set()
-    for index, part in enumerate(parts):
+    for part in parts:
         if part.boot is not None:
-            alive = {boot for boot in alive if last[boot] > index} | {part.boot}
-            if len(alive) > 1:
-                twins |= alive
+            first, last = lives[part.boot]
+            if beside := {boot for boot in earlier - {part.boot} if lives[boot][0] < last and first < lives[boot][1]}:
+                twins |= beside | {part.boot}
+            earlier.add(part.boot)
         if twins and (part.boot is None or part.boot in twins):
             yield part
 
@@ -143,6 +146,8 @@ class Trace:
         self.readings: dict[str, list[tuple[float, Reading]]] = defaultdict(list)
         self.heard: dict[Seat, set[type]] = defaultdict(set)
         self._pieces: dict[tuple[Part, int, str], set[int]] = defaultdict(set)
+        self._lives: dict[Seat, dict[int, Life]] = defaultdict(dict)  # by boot
+        self._signs = itertools.count()
         self._seats: dict[tuple[str, str], Seat] = {}
         # How their `full_topic` ends, whatever the root and the robot.
         self._followed = tuple(f"/{topic.replace('~', NODE).lstrip('/')}" for topic in followed)
@@ -160,9 +165,9 @@ class Trace:
         self._forget_twins()
 
     def _forget_twins(self) -> None:
-        """Only records name their boot, so twins would read as one robot that contradicts itself."""
-        for (_, _, robot), parts in self.parts.items():
-            mixed = list(_beside_a_twin(parts))
+        """Only gossip names its boot, so twins would read as one robot that contradicts itself."""
+        for (root, _, robot), parts in self.parts.items():
+            mixed = list(_beside_a_twin(parts, self._lives[root, robot]))
             twins = {part.boot for part in mixed}
             if any(part.counters or part.iterates for part in mixed):
                 self.bag.note(f"two nodes ran as {robot}; the counters and iterates of runs with both are left out")
@@ -217,6 +222,10 @@ class Trace:
             for piece in message.records:
                 if piece.kind != Kind.CANCEL:
                     self._relay(seat, piece, time)
+            for boot in (each.boot for each in message.records if each.author == robot):
+                self._sign_of_life(seat, boot)
+            for boot in (each.boot for each in filter(is_holdings, message.profiles)):
+                self._sign_of_life(seat, boot)
         elif isinstance(message, Termination):
             slot = (message.round, message.slot)
             part = self._part(seat, message.run, time)
@@ -244,6 +253,10 @@ class Trace:
             parts.append(Part(seat[1], time, time))
         parts[-1].last = max(parts[-1].last, time)
         return parts[-1]
+
+    def _sign_of_life(self, seat: Seat, boot: int) -> None:
+        sign = next(self._signs)
+        self._lives[seat][boot] = (self._lives[seat].get(boot, (sign,))[0], sign)
 
     def _relay(self, seat: Seat, piece: Record, time: float) -> None:
         parts = self.parts[seat[0], piece.run, seat[1]]

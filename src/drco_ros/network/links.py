@@ -15,8 +15,11 @@ from drco_ros.model.fleet import Fleet
 from drco_ros.model.settings import EARLY, SLOT, Drive
 from drco_ros.network.graphs import neighborhoods
 from drco_ros.network.motion import position_at
+from drco_ros.network.pace import Pace
 
 SILENCE = 3.0  # seconds without a message or a beacon, after which a link counts as dead
+_OVERTAKEN = 1000  # packets that may overtake one; a serial that is further back begins anew
+_CLEAN = 100  # packets in a row, after which a loss is forgotten
 
 
 @dataclass
@@ -25,6 +28,7 @@ class _Link:
     dropping: bool = False
     heard: float = -math.inf
     serial: int | None = None
+    newest: tuple[int, float] = (0, -math.inf)  # the highest serial on the wire, before any simulated loss, and when
     quality: float = 1.0
     beacon: tuple[list[float], float, float] | None = None  # position, range, when
 
@@ -45,9 +49,17 @@ class Links:
         self.sources = tuple(other for other in fleet.roster if name in self._audiences[other])
         self._links = {other: _Link(random.Random(f"{fleet.network.seed} {other} {name}")) for other in self.sources}
         self._measured: Array | None = None
-        self._steady = len(steps) == 1 and not self._ranged and not fleet.network.outages
-        self.quiet = self._steady and not fleet.network.loss  # only silence can change these links
-        self.clean = self.quiet  # no packet has been lost yet
+        self.steady = len(steps) == 1 and not self._ranged and not fleet.network.outages
+        self.quiet = self.steady and not fleet.network.loss  # only silence can change these links
+        self.wandering = len(steps) == 1 and not self.steady  # its links come and go, but not in every slot
+        self.pace = Pace(len(self.audience), epoch)
+        self.unbroken = 0  # packets in a row, with none lost
+        self._has_lost = False
+
+    @property
+    def clean(self) -> bool:
+        """Whether no packet has been lost lately."""
+        return self.quiet and (not self._has_lost or self.unbroken >= _CLEAN)
 
     def position(self, now: float) -> Array | None:
         """Of this robot's radio."""
@@ -63,7 +75,7 @@ class Links:
 
     def neighbors(self, now: float) -> frozenset[str]:
         """The in-neighbours: the paper's N_i(t)."""
-        if self._steady:
+        if self.steady:
             return self._steps[0]
         time = now - self.epoch + EARLY
         up = self._in_range(now) if self._ranged else self._steps[math.floor(time / SLOT) % len(self._steps)]
@@ -112,11 +124,21 @@ class Links:
             link.heard = now
         return not link.dropping
 
+    def weigh(self, sender: str, serial: int, size: int, now: float) -> None:
+        """Note a packet that the real network has carried. A gap across a silence or a restart is no sign of load."""
+        link = self._links[sender]
+        newest, when = link.newest
+        if now - when > SILENCE or serial < newest - _OVERTAKEN:
+            newest = serial - 1
+        link.newest = (max(newest, serial), now if serial > newest else when)
+        self.pace.budget.count(max(0, serial - newest), size, self.pace.queueing.wait(now), now)
+
     def count(self, sender: str, serial: int) -> None:
         """Note the number of a packet that got through. The gaps are the link's real and simulated losses."""
         link = self._links[sender]
         if link.serial is not None and serial > link.serial:
-            self.clean = self.clean and serial == link.serial + 1
+            self.unbroken = self.unbroken + 1 if serial == link.serial + 1 else 0
+            self._has_lost = self._has_lost or not self.unbroken
             link.quality = 0.02 + link.quality * 0.98 ** min(serial - link.serial, 1000)
         link.serial = serial
 
@@ -124,6 +146,17 @@ class Links:
         """For each possible in-neighbour, the share of its last 50 or so packets that arrived."""
         return {name: link.quality if now - link.heard < SILENCE else 0.0 for name, link in self._links.items()}
 
+    def heard_lately(self, now: float) -> list[str]:
+        since = now - self.pace.stretched(SILENCE, now)
+        return [name for name, link in self._links.items() if link.heard > since]
+
+    def arriving(self, now: float) -> float:
+        """The mean quality of the links that are not silent."""
+        shares = [share for share in self.quality(now).values() if share]
+        return sum(shares) / len(shares) if shares else 1.0
+
     def adds_reach(self, sender: str) -> bool:
-        """Whether a relay of that robot's message could reach anyone that it did not reach itself."""
-        return not self._steady or len(self.audience - self._audiences[sender]) > (sender in self.audience)
+        """Whether, by the graph, a relay of that robot's message could reach anyone that it did not reach itself."""
+        if not self.steady:
+            return True
+        return len(self.audience - self._audiences[sender]) > (sender in self.audience)

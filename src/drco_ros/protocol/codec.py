@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drco_ros import resources
-from drco_ros.protocol.messages import TOPICS, PeerError, Record
+from drco_ros.protocol.messages import TOPICS, PeerError, Profile, Record
 
 _HEADER = b"\0\1\0\0"
 _START = len(_HEADER)  # alignment counts from here
@@ -209,3 +209,4 @@ def _of(kind: type) -> _Coder:
 
 
 piece_size = _message("Record", Record).size  # of one record inside a packet
+profile_size = _message("Profile", Profile).size

@@ -20,7 +20,7 @@ from drco_ros.protocol.twins import Twins
 
 _MARK = '{"notice": '  # how its text begins, and a description of a fleet file never does
 _FASTEST, _SLOWEST = 0.02, 0.5  # seconds between repeats: after news, and in the end
-_FRAMES_ALONE = 1.5  # seconds between repeats of a notice that asks for nothing
+_FRAMES_ALONE = 2.5  # seconds between repeats of a notice that asks for nothing, unless heartbeats carry it
 _RELAYED_FOR = 1.5  # seconds after it came
 _PACKET = 4  # notices in one, which is all that is sent at a time
 _OF_TWINS = 32  # or so many, where they speak of twins: those find each other only if every such notice gets round
@@ -156,9 +156,9 @@ class Notices:
         listed = ", ".join(f"{quoted(frame)} at {author}" for frame, author in sorted(users.items())[:_LISTED])
         return f"positions name unlike frames ({listed}); state `runs.frame`, and give an `origin` where it differs"
 
-    def due(self, now: float) -> list[tuple[Profile, ...]]:
-        """The packets to send, if it is time."""
-        if now < self.deadline:
+    def due(self, now: float, heartbeat: bool = False) -> list[tuple[Profile, ...]]:
+        """The packets to send, if it is time. A slow notice may go early with a `heartbeat`, which saves a packet."""
+        if now < self.deadline and not (heartbeat and self._pause == _FRAMES_ALONE and now > self._sent + _SLOWEST):
             return []
         self._sent = now
         self._relayed = {key: heard for key, heard in self._relayed.items() if now - heard.when < _RELAYED_FOR}

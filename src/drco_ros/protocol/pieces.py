@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from drco_ros.protocol.codec import piece_size
-from drco_ros.protocol.messages import Kind, Record, Verdict
+from drco_ros.protocol.codec import piece_size, profile_size
+from drco_ros.protocol.messages import Gossip, Kind, Profile, Record, Verdict
 
 NUMBERS = 140  # in one piece
 PIECES = 32_768  # in one record: 36 MB
@@ -20,6 +20,7 @@ PACKET = 1300  # bytes, which with the headers of DDS, UDP and IP stay below a c
 CANCEL_ROUND = 2**32 - 1
 LAST_RUN = 2**62
 
+_AROUND, _AROUND_PIECE = 45, 100  # bytes of a packet or a profile, and of a piece, beside their contents
 _HEAD = struct.Struct("<QQIBQB?dddIQII")  # what the checksum covers of the numbers
 
 
@@ -61,6 +62,16 @@ def fault(r: Record, roster: Container[str]) -> str | None:
     return None if intact else "malformed"
 
 
+def rough_size(packet: Gossip) -> int:
+    """Bytes, for names of usual length. It is taken of every packet that comes, where `codec.size` costs too much."""
+    size = _AROUND
+    for piece in packet.records:
+        size += _AROUND_PIECE + piece.payload.nbytes
+    for profile in packet.profiles:
+        size += _AROUND + len(profile.text)
+    return size
+
+
 def packets(pieces: Iterable[Record]) -> Iterator[tuple[Record, ...]]:
     packet: list[Record] = []
     room = PACKET
@@ -72,3 +83,19 @@ def packets(pieces: Iterable[Record]) -> Iterator[tuple[Record, ...]]:
         room -= needed
     if packet:
         yield tuple(packet)
+
+
+def bundled(
+    records: Iterable[tuple[Record, ...]], profiles: Iterable[tuple[Profile, ...]], rider: Profile | None
+) -> list[tuple[tuple[Record, ...], tuple[Profile, ...]]]:
+    """The contents of some packets, with the `rider` in the first if that has room: a full queue loses the last."""
+    bundles: list[tuple[tuple[Record, ...], tuple[Profile, ...]]] = [(each, ()) for each in records]
+    bundles += [((), each) for each in profiles]
+    if rider:
+        first_records, first_profiles = bundles[0] if bundles else ((), ())
+        needed = sum(map(piece_size, first_records)) + sum(map(profile_size, (*first_profiles, rider)))
+        if bundles and needed <= PACKET:
+            bundles[0] = (first_records, (*first_profiles, rider))
+        else:
+            bundles.insert(0, ((), (rider,)))
+    return bundles

@@ -16,6 +16,8 @@ from drco_ros.protocol.payload import digest
 PROTOCOL = 2
 LIFETIME = 5.0  # seconds for which a difference is believed without fresh news of it
 _RENEWAL = 0.5
+PATIENCE = 1.0  # seconds of waiting for a first round, before the profile is sent
+_SLOWEST = 8.0  # seconds between profiles that are sent only because of a wait
 _TEXT = 200_000
 _AUTHORS = 16
 _OWN_AFFAIR = ("timeout", "proof_budget")
@@ -61,6 +63,7 @@ class Profiles:
         self._name, self._boot = name, boot
         self._others: dict[str, tuple[Profile, str, float]] = {}  # with the difference, and when it was new
         self._alarmed = self._sent = -float("inf")
+        self._patience, self._pause = PATIENCE, _RENEWAL
         self._serial = 0
 
     def alarm(self, now: float) -> None:
@@ -101,11 +104,19 @@ class Profiles:
     def differences(self, now: float) -> list[str]:
         return sorted(difference for _, difference, when in self._others.values() if now - when < LIFETIME)
 
-    def due(self, now: float, kept_waiting: bool) -> tuple[Profile, ...]:
-        """The profiles to send now: the robot's own, and those that differ from it."""
-        if now < self._sent + _RENEWAL or not (kept_waiting or now < self._alarmed + LIFETIME):
+    def agree(self) -> None:
+        """A round is complete. A later wait is seldom for a difference, and a robot that restarts tells of its own."""
+        self._patience = _SLOWEST
+
+    def due(self, now: float, waited: float) -> tuple[Profile, ...]:
+        """The robot's own profile and those that differ from it, if it is time. `waited` is for an opening round."""
+        kept_waiting = waited > self._patience
+        alarmed = now < self._alarmed + LIFETIME
+        if alarmed or not kept_waiting:
+            self._pause = _RENEWAL if alarmed else self._patience
+        if now < self._sent + self._pause or not (kept_waiting or alarmed):
             return ()
-        self._sent = now
+        self._sent, self._pause = now, min(2 * self._pause, _SLOWEST)
         self._serial += 1
         others = (profile for profile, _, when in self._others.values() if now - when < LIFETIME)
         return (Profile(self._name, self._boot, self._serial, self.fingerprint, self._text), *others)

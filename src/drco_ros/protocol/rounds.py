@@ -1,11 +1,10 @@
-"""Rounds of flooding: the pieces that a robot holds, and when it sends them."""
+"""Rounds of flooding: the pieces that a robot holds."""
 
 from __future__ import annotations
 
 import math
-import random
 import struct
-from collections.abc import Collection, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from drco_ros.protocol import pieces
@@ -13,9 +12,7 @@ from drco_ros.protocol.messages import Record
 from drco_ros.protocol.payload import digest
 
 Key = tuple[int, int]  # run, round
-
-REPEAT = 0.02  # seconds of quiet before a small fleet repeats a few packets
-SLOWEST = 0.5  # seconds between its repeats after a long quiet
+NO_RUN: Key = (0, 0)
 
 
 @dataclass
@@ -48,18 +45,12 @@ class Round:
 
 
 class Rounds:
-    """A new piece goes out at once. Everything is repeated after a quiet, since nothing is ever acknowledged."""
+    """`Repeats` decides when they are sent."""
 
-    def __init__(self, robots: int, audience: Collection[str], seed: str) -> None:
+    def __init__(self) -> None:
         self.held: dict[Key, Round] = {}
-        self.next_repeat = math.inf
-        self.clean = False  # while no packet has ever been lost, a quiet is most likely a robot that computes
-        self._audience = audience
-        self._crowd = max(1.0, robots / 8)  # in a large fleet, a quiet is more often a slow neighbour than a loss
-        self._random = random.Random(seed)
+        self.news = -math.inf  # when the last new piece came
         self._fresh: list[Record] = []
-        self._news = 0.0  # when the last new piece came
-        self._packets = 1
 
     def has(self, piece: Record) -> bool:
         held = self.held.get((piece.run, piece.round))
@@ -75,32 +66,18 @@ class Rounds:
             return False
         if relay:
             self._fresh.append(piece)
-        if now != self._news or self.next_repeat == math.inf:
-            self._news = now
-            self._schedule(now)
+        self.news = now
         return True
+
+    def pieces(self, since: Key = NO_RUN) -> Iterator[Record]:
+        for key in sorted(key for key in self.held if key >= since):
+            for record in self.held[key].held.values():
+                yield from record.values()
+
+    def take_fresh(self) -> list[Record]:
+        """The new pieces to pass on."""
+        fresh, self._fresh = self._fresh, []
+        return fresh
 
     def forget_before(self, key: Key) -> None:
         self.held = {each: held for each, held in self.held.items() if each >= key}
-
-    def due(self, now: float) -> list[tuple[Record, ...]]:
-        """The packets to send now."""
-        fresh, self._fresh = self._fresh, []
-        if fresh or now < self.next_repeat:
-            return list(pieces.packets(fresh)) if fresh else []
-        rounds = [self.held[key] for key in sorted(self.held)]
-        # Whoever has written in the newer round of a run needs the older one no more.
-        if len(rounds) > 1 and rounds[1].history and all(name in rounds[1].held for name in self._audience):
-            rounds = rounds[1:]
-        repeats = list(pieces.packets(p for each in rounds for held in each.held.values() for p in held.values()))
-        self._random.shuffle(repeats)  # or a queue that overflows would lose the same ones each time
-        self._packets = len(repeats)
-        self._schedule(now)
-        return repeats
-
-    def _schedule(self, now: float) -> None:
-        load = self._crowd * max(3.0 if self.clean else 1.0, self._packets / 3)
-        slowest = max(SLOWEST, min(REPEAT * load, 2.0), self._packets / 1000)
-        wait = min(max(REPEAT * load, (now - self._news) / 25), slowest)
-        # A fixed period could fall in step with a periodic graph, and meet a dead link every time.
-        self.next_repeat = now + wait * self._random.uniform(0.6, 1.4)

@@ -39,12 +39,13 @@ class Slots:
             held[key] = message
         self._latest[message.sender] = max(key, latest)
 
-    def begin(self, mine: Termination, now: float) -> None:
+    def begin(self, mine: Termination, now: float, drain_time: float = 0.0) -> None:
+        """On a thin link, the slot lasts until the queues have drained."""
         self._key = _key(mine)
         self._began = now
         if mine.slot == 0:
             self._first = now
-        self.deadline = max(now + PATIENCE, self._first + self._grace)
+        self.deadline = max(now + PATIENCE + drain_time, self._first + self._grace)
 
     def end(self, neighbors: Collection[str], finished: Collection[str], now: float) -> list[Termination] | None:
         """The slot's messages, if it is over. `finished` robots have left their counters behind."""

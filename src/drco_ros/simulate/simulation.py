@@ -47,7 +47,7 @@ class Simulation:
         self._channel = channel
         self._backends = backends or {}
         self._boots = random.Random(fleet.network.seed)
-        self._flying: dict[int, list[tuple[str, Incoming]]] = defaultdict(list)  # by the slot of arrival
+        self._flying: dict[int, list[tuple[str, Incoming, int]]] = defaultdict(list)  # by arrival; with the delay
         self._deadlines: dict[str, float] = {}
         for name in fleet.roster:
             self._boot(name, fleet)
@@ -115,9 +115,11 @@ class Simulation:
         due = {name for name, deadline in self._deadlines.items() if deadline <= now + EARLY}
         if self.world.deadline <= now + EARLY:
             due |= self._sense()
-        for name, message in self._flying.pop(self.slot, ()):
+        for name, message, delay in self._flying.pop(self.slot, ()):
             for node in (name, name + TWIN):
                 if node in agents:
+                    if self._channel:
+                        agents[node].links.pace.queueing.measure(message.sender, (self.slot - delay) * SLOT, now, now)
                     agents[node].receive(message, now)
                     due.add(node)
         for node in sorted(due, key=lambda node: (self.fleet.index[node.removesuffix(TWIN)], node)):
@@ -147,7 +149,7 @@ class Simulation:
             if isinstance(message, Gossip | Termination | Beacon):
                 for receiver in sorted(agent.links.audience):  # a set's order would decide a seeded channel's draws
                     for delay in self._channel(agent.name, receiver, message) if self._channel else (1,):
-                        self._flying[self.slot + delay].append((receiver, message))
+                        self._flying[self.slot + delay].append((receiver, message, delay))
             elif reports := self.collector.add(message):
                 self.finished.append(reports)
             if isinstance(message, Report) and (goal := agent.goal(message)) is not None:

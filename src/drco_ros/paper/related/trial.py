@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from drco_ros.agent.agent import BEACON_PERIOD
 from drco_ros.agent.inputs import Inputs
+from drco_ros.agent.lookout import BEACON_PERIOD
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet

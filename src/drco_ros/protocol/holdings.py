@@ -1,0 +1,82 @@
+"""What a robot says that it holds, so that those who hear it need not repeat that.
+
+Nothing waits for these words. A robot that is not heard is taken to lack everything, so no link must work both ways.
+They travel as a `Profile`, since messages gain no field. A set of robots is a number, with a bit for each robot.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from drco_ros.protocol.messages import PeerError, Profile, Record
+from drco_ros.protocol.rounds import Key, Round
+
+_MARK = '{"holds":'  # how its text begins, and a description of a fleet file never does
+_PIECE_BITS = 2048  # that it lists of unfinished records; later pieces count as lacking
+_LEAST_BITS = 64  # that one such record counts as
+_LONGEST = 4096  # characters
+
+
+@dataclass(frozen=True)
+class Load:
+    """What a robot sees of its incoming links, which their senders cannot."""
+
+    wait: float  # seconds in queues
+    overflows: bool
+
+
+@dataclass(frozen=True)
+class Holdings:
+    position: Key  # it needs nothing of the rounds before this one
+    hears: int  # the robots that it has lately heard itself
+    whole: Mapping[Key, int] = field(default_factory=dict)  # by round: the authors whose every piece it has
+    partial: Mapping[tuple[int, int, int], int] = field(default_factory=dict)  # by run, round and author: the pieces
+
+    @classmethod
+    def of(cls, held: Mapping[Key, Round], position: Key, hears: int, index: Mapping[str, int]) -> Holdings:
+        rounds = {key: each for key, each in held.items() if key >= position}
+        whole = {key: sum(1 << index[author] for author in each.whole) for key, each in rounds.items()}
+        partial = {}
+        room = _PIECE_BITS
+        for key, each in sorted(rounds.items()):
+            for author, pieces in each.held.items():
+                if author not in each.whole and room > 0:
+                    partial[(*key, index[author])] = bits = sum(1 << piece for piece in pieces if piece < room)
+                    room -= max(_LEAST_BITS, bits.bit_length())
+        return cls(position, hears, whole, partial)
+
+    def lacks(self, piece: Record, author: int) -> bool:
+        """`author` is the place of the piece's author in the roster."""
+        key = (piece.run, piece.round)
+        if key < self.position or self.whole.get(key, 0) >> author & 1:
+            return False
+        return not self.partial.get((*key, author), 0) >> piece.piece & 1
+
+    def text(self, load: Load) -> str:
+        whole = [(*key, authors) for key, authors in self.whole.items()]
+        partial = [(*key, pieces) for key, pieces in self.partial.items()]
+        said = [*self.position, self.hears, round(1000 * load.wait), int(load.overflows), whole, partial]
+        return json.dumps({"holds": said}, separators=(",", ":"))
+
+
+def is_holdings(profile: Profile) -> bool:
+    return profile.text.startswith(_MARK)
+
+
+def read(text: str) -> tuple[Holdings, Load]:
+    """Raises `PeerError`. Entries of a later release are ignored."""
+    try:
+        if len(text) > _LONGEST:
+            raise ValueError("it is too long")
+        run, number, hears, milliseconds, overflows, whole, partial, *_ = json.loads(text)["holds"]
+        holdings = Holdings(
+            (int(run), int(number)),
+            int(hears),
+            {(int(run), int(number)): int(authors) for run, number, authors in whole},
+            {(int(run), int(number), int(author)): int(pieces) for run, number, author, pieces in partial},
+        )
+        return holdings, Load(int(milliseconds) / 1000, bool(overflows))
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError) as error:
+        raise PeerError(f"a robot's holdings cannot be read: {error}") from None
