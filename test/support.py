@@ -1,11 +1,14 @@
 """What the tests share: the problem files, and a check of a point that owes nothing to the product."""
 
+import random
+import socket
 from pathlib import Path
 
 import pytest
 import yaml
 
 import checker
+from drco_ros.model.address import Address
 
 ROOT = Path(__file__).resolve().parents[1]
 PROBLEMS = ROOT / "test" / "problems"
@@ -30,3 +33,18 @@ def independent_violation(path, x):
 
 def independent_cost(path, x):
     return checker.objective(checker.load(path), x)
+
+
+def free_addresses(names, host="127.0.0.1"):
+    """For `network.addresses`. The ports are below those of DDS, and below those that the kernel hands out."""
+    found = []
+    for port in random.SystemRandom().sample(range(2000, 7400), 200):
+        with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_DGRAM) as probe:
+            try:
+                probe.bind((host, port))
+            except OSError:
+                continue
+        found.append(str(Address(host, port)))
+        if len(found) == len(names):
+            return dict(zip(names, found, strict=True))
+    raise OSError(f"{host} has no free ports")

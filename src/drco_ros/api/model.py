@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 
 _SECTIONS = {key: setting.section for key, setting in SETTINGS.items()} | {
     "outages": "network",
+    "addresses": "network",
+    "key_file": "network",
     "goal": "runs",
     "frame": "runs",
 }

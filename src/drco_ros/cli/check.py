@@ -14,6 +14,7 @@ import numpy as np
 
 from drco_ros.agent.inputs import check_robot
 from drco_ros.cli.options import add_fleet, fleet_path, loaded_fleet
+from drco_ros.model.file.key_file import fleet_key
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.implied.premises import SIDES
 from drco_ros.network.accuracy import Accuracy, accuracy
@@ -32,8 +33,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _warnings(fleet: Fleet) -> list[str]:
     edges = (edge for step in edge_sequence(fleet.network.graph, fleet.roster) for edge in step)
     if strongly_connected(fleet.roster, edges):
-        return []
-    return ["the graph is not strongly connected, so every run will end in `timeout`"]
+        return fleet.network.warnings
+    return ["the graph is not strongly connected, so every run will end in `timeout`", *fleet.network.warnings]
 
 
 def _accuracy_lines(known: Accuracy, stop: str) -> Iterator[str]:
@@ -66,6 +67,7 @@ def _derived_line(found: Mapping[str, Any]) -> str:
 
 def execute(args: argparse.Namespace) -> int:
     fleet = loaded_fleet(args)
+    fleet_key(fleet)
     proofs: dict[str, dict[str, str] | None] = {}
     relies_on = {}
     for robot in fleet.robots:

@@ -20,6 +20,7 @@ COMMANDS = {
     "agent": "run one robot's node, as deployed",
     "check": "validate a fleet file, and say how each constraint will be proven",
     "split": "write one file for each robot, holding only its own entry",
+    "key": "make a key file, with which a fleet ignores all other senders",
     "replay": "analyse and audit a recorded run",
     "watch": "show the progress of a fleet that is already running",
     "compare": "run Algorithm 1 beside the related algorithms",

@@ -10,6 +10,7 @@ from drco_ros.agent.result import Result
 from drco_ros.cli import onlookers, options
 from drco_ros.cli.main import leaving_at_once
 from drco_ros.model.errors import InputError
+from drco_ros.model.file.key_file import fleet_key
 from drco_ros.ros import environment, signals
 
 
@@ -32,9 +33,14 @@ def execute(args: argparse.Namespace) -> int:
         raise InputError(f"--domain is from 0 to {environment.LAST_DOMAIN}, and does not go with --attach")
     with leaving_at_once():
         fleet = options.checked_fleet(args)
+        fleet_key(fleet)
         environment.require_ros(for_loopback=not args.attach)
         from drco_ros.ros import local, monitor  # late: they import rclpy
 
+    if fleet.network.leaves_loopback:
+        print(
+            "drco run: the `addresses` are the robots' own, so on this machine the links go over DDS", file=sys.stderr
+        )
     looking = onlookers.Onlookers(fleet, args, markers=args.attach or args.domain is not None)
     status = 0
 

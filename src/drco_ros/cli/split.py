@@ -5,14 +5,17 @@ from __future__ import annotations
 import argparse
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from drco_ros.cli.options import add_fleet, checked_fleet, fleet_path, overrides
 from drco_ros.model.errors import InputError, Place
 from drco_ros.model.file.document import Node, read_file, write_text
+from drco_ros.model.file.key_file import read_key, write_key
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.tables import with_tables, without_tables
-from drco_ros.model.fleet import namespace
+from drco_ros.model.fleet import Fleet, namespace
 from drco_ros.oracle.reliance import with_implied
 
 
@@ -34,19 +37,33 @@ def execute(args: argparse.Namespace) -> int:
     folder = Path(args.folder or source.stem)
     paths = {name: folder / f"{namespace(name)}.yaml" for name in fleet.roster}
     texts = {}
+    keys = _keys(whole.get("network") or {}, fleet, folder)
     for name, path in paths.items():
         agents = {other: entry if other == name else "elsewhere" for other, entry in whole["agents"].items()}
         document, tables = without_tables(Node.of({**whole, "agents": agents}), path.stem)
         texts[path] = write_text(document)
         texts |= {folder / table: text for table, text in tables.items()}
-    _write(folder, texts)
+    _write(folder, texts, keys)
     written = {name: str(path) for name, path in paths.items()}
-    print(json.dumps(written) if args.json else "\n".join(map(str, texts)))
+    print(json.dumps(written) if args.json else "\n".join(map(str, [*texts, *keys])))
     return 0
 
 
-def _write(folder: Path, texts: Mapping[Path, str]) -> None:
-    if taken := next((path for path in texts if path.exists()), None):
+def _keys(network: dict[str, Any], fleet: Fleet, folder: Path) -> dict[Path, bytes]:
+    """The key to copy, if its path is relative. `network` then names the copy. Any other path is the robots' own."""
+    if not fleet.network.key_file or network["key_file"].strip().startswith(("/", "~")):
+        return {}
+    key = read_key(fleet.network.key_file)
+    copy = folder / Path(fleet.network.key_file).name
+    network["key_file"] = copy.name
+    with suppress(InputError):
+        if read_key(copy) == key:
+            return {}
+    return {copy: key}
+
+
+def _write(folder: Path, texts: Mapping[Path, str], keys: Mapping[Path, bytes]) -> None:
+    if taken := next((path for path in (*texts, *keys) if path.exists()), None):
         raise InputError("already exists; choose another folder", Place(str(taken)))
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -54,3 +71,5 @@ def _write(folder: Path, texts: Mapping[Path, str]) -> None:
             path.write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", Place(str(error.filename or folder))) from None
+    for path, key in keys.items():
+        write_key(path, key)

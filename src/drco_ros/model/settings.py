@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from drco_ros.model.address import Address
 
 Edge = tuple[str, str]  # (from, to)
 
@@ -17,6 +20,11 @@ SLOT = 0.01  # seconds: one step of a graph sequence, and of the simulator
 EARLY = 1e-9  # seconds by which a time may be met early, since sums of times round
 VALID_PERIODS = 5  # for which a decision holds where `valid_for` is not set
 RELATIVE_TOLERANCE = 1e-5  # of the optimum's size: eps_f where none is set
+
+_EXPOSED = (
+    "the direct links have no key, so anyone who can reach them can pose as a robot; "
+    "make one with `drco key`, and name it as `network.key_file`"
+)
 
 
 @dataclass(frozen=True)
@@ -34,6 +42,17 @@ class Network:
     seed: int = 0
     window: int = 1  # the paper's T
     outages: tuple[Outage, ...] = ()
+    addresses: Mapping[str, Address] = field(default_factory=dict, hash=False)  # by robot; none means links over DDS
+    key_file: str = ""  # absolute
+
+    @property
+    def leaves_loopback(self) -> bool:
+        return not all(address.is_loopback for address in self.addresses.values())
+
+    @property
+    def warnings(self) -> list[str]:
+        exposed = self.leaves_loopback and not self.key_file
+        return [_EXPOSED] if exposed else []
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from drco_ros.agent.health import Health
@@ -19,8 +20,10 @@ class Log:
         self._status = ""
         self._place: tuple[int, int] | None = None  # the run and the round at the last look
 
-    def greet(self, words: str) -> None:
+    def greet(self, words: str, warnings: Iterable[str] = ()) -> None:
         self._logger.info(words)
+        for warning in warnings:
+            self._logger.warning(warning)
 
     def look(self, health: Health, name: str, now: float) -> None:
         """Say what is new. A wait for others is news when it has lasted from the last look."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +43,11 @@ def setting(fleet: Fleet, key: str) -> Any:
     """The value of one of `SETTINGS`, or None if it has none that a ROS parameter can hold."""
     value = getattr(getattr(fleet, SETTINGS[key].section), key)
     return None if value is None or isinstance(value, tuple) else SETTINGS[key].type(value)
+
+
+def on_one_machine(fleet: Fleet) -> Fleet:
+    """The robots' own addresses are not this machine's, so supervised nodes use direct links only on loopback."""
+    return replace(fleet, network=replace(fleet.network, addresses={})) if fleet.network.leaves_loopback else fleet
 
 
 def robot(fleet: Fleet, name: str, changed: Iterable[str] = (), supervised: bool = False) -> Process:

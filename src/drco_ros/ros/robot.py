@@ -1,4 +1,4 @@
-"""One robot's node: a runner over topics."""
+"""One robot's node: a runner over topics or direct links."""
 
 from __future__ import annotations
 
@@ -16,18 +16,21 @@ from drco_ros.agent.agent import StateMachine
 from drco_ros.agent.decision import Decision
 from drco_ros.agent.inputs import followed_topics
 from drco_ros.model.errors import quoted
+from drco_ros.model.file.key_file import fleet_key
 from drco_ros.model.fleet import Fleet
 from drco_ros.protocol.messages import Message, Report
 from drco_ros.ros import convert, plan
 from drco_ros.ros.action import SolveServer
 from drco_ros.ros.decision import DecisionPublisher
 from drco_ros.ros.diagnostics import diagnose
+from drco_ros.ros.direct import DirectLinks
 from drco_ros.ros.following import Follower
 from drco_ros.ros.log import Log
 from drco_ros.ros.session import Session, latched
-from drco_ros.ros.transport import TopicTransport
+from drco_ros.ros.transport import SealedTransport, TopicTransport
 from drco_ros.runtime.rehearsal import rehearse
 from drco_ros.runtime.runner import Runner
+from drco_ros.runtime.silence import Silence
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend
 
@@ -56,11 +59,14 @@ class RobotNode:
         self._name, self._on_result = name, on_result
         node = self._node = session.node
         self._log = None if supervised else Log(node.get_logger())  # a monitor prints for a supervised node
-        if self._log:
-            self._log.greet(_greeting(session, fleet, name))
+        if supervised:
+            fleet = plan.on_one_machine(fleet)
         agent = self.agent = StateMachine(fleet, name, boot=secrets.randbits(63), now=time.monotonic(), backend=backend)
         session.drops = agent.drops
-        self._transport = TopicTransport(session, agent)
+        self._transport = _transport(session, agent)
+        self._silence = Silence(fleet.network, time.monotonic())
+        if self._log:
+            self._log.greet(_greeting(session, fleet, name), fleet.network.warnings)
         self._runner = Runner(agent, self._transport, self._hear)
         self._rehearsed = False
         self._runner.submit(partial(rehearse, fleet.algorithm), partial(setattr, self, "_rehearsed", True))
@@ -108,8 +114,10 @@ class RobotNode:
         self._diagnosed, self._next_diagnosis = now, now + DIAGNOSTICS_PERIOD
         health = self.agent.health(now)
         if health.state == "waiting for data" and self._past_discovery < now:
-            troubles = filter(None, map(self._follower.trouble, self.agent.silent_topics))
-            health = replace(health, note="; ".join([health.note, *troubles]))
+            causes = filter(None, map(self._follower.trouble, self.agent.silent_topics))
+            health = replace(health, note="; ".join([health.note, *causes]))
+        troubles = (*self._transport.warnings(now), *self._silence.warnings(health, now))
+        health = replace(health, warnings=(*health.warnings, *troubles))
         self._diagnostics.publish(diagnose(self._node, self._name, health, self._latest, self.agent.decision))
         if self._log:
             self._log.look(health, self._name, now)
@@ -147,9 +155,18 @@ class RobotNode:
         self._on_result(report)
 
 
+def _transport(session: Session, agent: StateMachine) -> DirectLinks | TopicTransport:
+    key = fleet_key(agent.fleet)
+    if agent.fleet.network.addresses:
+        return DirectLinks(session, agent, key)
+    return SealedTransport(session, agent, key) if key else TopicTransport(session, agent)
+
+
 def _greeting(session: Session, fleet: Fleet, name: str) -> str:
     others = [each for each in fleet.roster if each != name]
     topics = [session.node.resolve_topic_name(topic) for topic in followed_topics(fleet, name)]
     awaited = [", ".join(others)] * bool(others) + [f"data on {', '.join(topics)}"] * bool(topics)
     place = f"{name} of {quoted(fleet.name)} is up in ROS domain {session.node.context.get_domain_id()}"
+    if addresses := fleet.network.addresses:
+        place += f" and listens on {addresses[name]}"
     return f"{place}, waiting for {' and for '.join(awaited)}" if awaited else place

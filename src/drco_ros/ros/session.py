@@ -11,6 +11,7 @@ import posixpath
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -40,6 +41,7 @@ except ImportError:  # Humble
 LONGEST_WAIT = 0.1  # seconds; Python runs a signal handler only between waits
 BATCH = 64  # messages handled before the owner's next turn
 LARGEST_MESSAGE = 1 << 24  # bytes
+_SENT, _RECEIVED = "source_timestamp", "received_timestamp"  # in the info of a message, in nanoseconds
 
 
 def profile(delivery: Delivery) -> Any:
@@ -77,6 +79,7 @@ class Session:
     ) -> None:
         self.bare = bare
         self.drops: Counter[str] = Counter()
+        self.closing = ExitStack()  # for what must end before the node does
         self._handled = 0
         self._context = rclpy.Context()
         try:
@@ -100,6 +103,7 @@ class Session:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.closing.close()
         self._executor.shutdown()
         self.node.destroy_node()
         self._context.try_shutdown()
@@ -143,12 +147,14 @@ class Session:
         That is 0 on Humble, whose rclpy does not tell it.
         """
         take = self._reader(partial(deserialize_message, message_type=ros_type), callback)
+        return self._subscribe_with_info(ros_type, topic, qos, lambda data, info: take(data, info.get(_SENT, 0)))
+
+    def _subscribe_with_info(self, ros_type: Any, topic: str, qos: Any, take: Callable[[bytes, Any], None]) -> Any:
         if not hasattr(Subscription, "CallbackType"):
-            return self.node.create_subscription(ros_type, topic, lambda data: take(data, 0), qos, raw=True)
+            return self.node.create_subscription(ros_type, topic, lambda data: take(data, {}), qos, raw=True)
 
         def take_with_info(*given: Any) -> None:
-            data, info = given if len(given) == 2 else given[0]  # Jazzy's EventsExecutor passes the two as one tuple
-            take(data, info["source_timestamp"])
+            take(*(given if len(given) == 2 else given[0]))  # Jazzy's EventsExecutor passes the two as one tuple
 
         vars(take_with_info)["__signature__"] = inspect.signature(lambda data, info: None)  # which asks for the info
         return self.node.create_subscription(ros_type, topic, take_with_info, qos, raw=True)
@@ -164,6 +170,15 @@ class Session:
         take = self._reader(partial(codec.decode, kind), partial(callback, robot))
         events = SubscriptionEventCallbacks(use_default_callbacks=not adapting)
         return self.node.create_subscription(wire.ros_type(kind), topic, take, qos, raw=True, event_callbacks=events)
+
+    def follow_timed(self, robot: str, kind: type, qos: Any, callback: Callable[[str, Any, float, float], None]) -> Any:
+        """The callback also gets when the message left and came, on the two wall clocks; 0 where ROS does not tell."""
+        take = self._reader(partial(codec.decode, kind), partial(callback, robot))
+
+        def take_timed(data: bytes, info: Any) -> None:
+            take(data, info.get(_SENT, 0) / 1e9, info.get(_RECEIVED, 0) / 1e9)
+
+        return self._subscribe_with_info(wire.ros_type(kind), self.topic(TOPICS[kind][0], robot), qos, take_timed)
 
     def _reader(self, decode: Callable[[bytes], Any], callback: Callable[..., None]) -> Callable[..., None]:
         """For a raw subscription. It counts what it cannot read, where rclpy's own would end the node."""

@@ -1,4 +1,7 @@
-"""Notices a peer that runs under another namespace. The two would wait for each other for ever, and say nothing."""
+"""Notices a peer that runs under another namespace. The two would wait for each other for ever, and say nothing.
+
+With direct links they would meet. There it notices instead that DDS still uses the radio.
+"""
 
 from __future__ import annotations
 
@@ -17,7 +20,9 @@ class Strays:
 
     def __init__(self, session: Session, fleet: Fleet, name: str) -> None:
         self._session, self._own = session, namespace(name)
-        self._unseen = {namespace(peer): 0 for peer in fleet.roster if peer != name}  # how often each was elsewhere
+        self._direct = bool(fleet.network.addresses)
+        peers = fleet.roster if fleet.network.leaves_loopback or not self._direct else ()
+        self._unseen = {namespace(peer): 0 for peer in peers if peer != name}  # how often each was elsewhere
         self._next = time.monotonic() + PERIOD
 
     def look(self) -> None:
@@ -28,6 +33,9 @@ class Strays:
         seats = {
             posixpath.split(space) for name, space in node.get_node_names_and_namespaces() if name == node.get_name()
         }
+        if self._direct:
+            self._tell_of_dds({space for _, space in seats})
+            return
         for peer in list(self._unseen):
             # Where this robot has a namesake too, there is a second fleet.
             elsewhere = sorted(other for other, space in seats if space == peer and (other, self._own) not in seats)
@@ -41,3 +49,11 @@ class Strays:
                     f"{posixpath.join(elsewhere[0], peer)}. If that is its peer, they will never meet: "
                     "a fleet's robots must stand side by side in one namespace"
                 )
+
+    def _tell_of_dds(self, spaces: set[str]) -> None:
+        if found := sorted(spaces & self._unseen.keys()):
+            self._unseen.clear()
+            self._session.node.get_logger().info(
+                f"DDS reaches {found[0]} too, beside the direct links. Its discovery can fill a thin radio; "
+                "to keep it off, set ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST on each robot"
+            )

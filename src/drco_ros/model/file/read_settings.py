@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import math
+import os
+import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from drco_ros.model import settings
-from drco_ros.model.errors import InputError, quoted, suggestion
+from drco_ros.model.address import Address
+from drco_ros.model.errors import InputError, located, quoted, suggestion
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.frames import Origin
@@ -115,7 +119,40 @@ def read_network(value: Value, roster: Collection[str]) -> Network:
         end = keys["until"].number(above=start) if "until" in keys else math.inf
         return Outage(frozenset(map(robot, keys["isolate"].items())), start, end)
 
-    return Network(**_section(value, "network", {"graph": graph, "outages": lambda v: tuple(map(outage, v.items()))}))
+    special = {"graph": graph, "outages": lambda v: tuple(map(outage, v.items())), **_link_readers(roster)}
+    return Network(**_section(value, "network", special))
+
+
+def _link_readers(roster: Collection[str]) -> dict[str, Callable[[Value], Any]]:
+    """These keys are no flags or ROS parameters, where another node's `key_file` could pass for ours."""
+    return {"addresses": lambda v: _addresses(v, roster), "key_file": _key_file}
+
+
+def _addresses(value: Value, roster: Collection[str]) -> dict[str, Address]:
+    owners: dict[Address, str] = {}
+    for name, given in value.entries().items():
+        if name not in roster:
+            raise given.error(f"{quoted(name)} is not an agent{suggestion(name, roster)}")
+        with located(given.place):
+            address = Address.parse(given.text())
+        if address in owners:
+            raise given.error(f"{address} is the address of {owners[address]} too; on one host, give each its own port")
+        owners[address] = name
+    addresses = {name: address for address, name in owners.items()}
+    if addresses and (lacking := [name for name in roster if name not in addresses]):
+        raise value.error(f"every robot needs an address, and {quoted(lacking[0])} has none")
+    if len({address.ip.version for address in owners if address.ip}) > 1:
+        raise value.error("mixes IPv4 and IPv6, which cannot reach each other")
+    return addresses
+
+
+def _key_file(value: Value) -> str:
+    """Only a node reads the key, so a computer that simulates or replays need not hold it."""
+    if not value.text() or "\0" in value.text():
+        raise value.error("must be the path of a file")
+    if re.fullmatch("[0-9a-fA-F]{64}", value.text()):
+        raise value.error("looks like the key itself; keep that in a file of its own, and give the path here")
+    return str((Path(value.file).parent / os.path.expanduser(value.text())).absolute())
 
 
 def only_key(value: Value, kinds: tuple[str, ...]) -> tuple[str, Value]:
@@ -171,12 +208,14 @@ def read_radio(value: Value) -> Radio:
 
 
 def override(fleet: Fleet, changes: Mapping[str, Any]) -> Fleet:
-    """The fleet with some of `SETTINGS` changed. A value of None changes nothing."""
+    """The fleet with some of `SETTINGS`, its `addresses` or its `key_file` changed. A value of None changes nothing."""
+    readers = {key: (setting.section, setting.read) for key, setting in SETTINGS.items()}
+    readers |= {key: ("network", read) for key, read in _link_readers(fleet.roster).items()}
     for key, given in changes.items():
-        if key not in SETTINGS:
-            raise InputError(f"{quoted(key)} is not a setting{suggestion(key, SETTINGS)}")
+        if key not in readers:
+            raise InputError(f"{quoted(key)} is not a setting{suggestion(key, readers)}")
         if given is not None:
-            setting = SETTINGS[key]
-            read = setting.read(Value(Node.of(given), trail=(key,)))
-            fleet = replace(fleet, **{setting.section: replace(getattr(fleet, setting.section), **{key: read})})
+            section, read = readers[key]
+            value = read(Value(Node.of(given), trail=(key,)))
+            fleet = replace(fleet, **{section: replace(getattr(fleet, section), **{key: value})})
     return fleet
