@@ -6,13 +6,14 @@ OLDEST := .venv-oldest
 # The ROS wheels are a whole ROS. What another one has put into the environment would break them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
 
-.PHONY: demo test test-oldest differential lint clean
+.PHONY: demo test test-oldest differential radios lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/drco run
 
+# One worker more than two cores, since the tests of real nodes mostly wait.
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 # Without ROS, straight from the source, so no messages are built.
 test-oldest: $(OLDEST)/installed
@@ -22,6 +23,9 @@ SEEDS ?= 1 2 3 4 5 6 7 8
 
 differential: $(INSTALLED)
 	cd test && ../$(BIN)/python -m differential $(SEEDS)
+
+radios: $(INSTALLED)
+	$(BIN)/python benchmarks/radio.py
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check
