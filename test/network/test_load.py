@@ -31,8 +31,9 @@ def test_a_growing_queue_is_measured_whatever_the_clocks_say_and_then_forgotten(
         [0.001] * 20 + [0.009] + [0.001] * 20,
         [random.Random(number).uniform(0.2, 0.4) for number in range(300)],
         [0.001] * 20 + [3600.0] * 20,
+        [0.001] * 20 + [0.2 - 0.0099 * number for number in range(20)] + [0.002] * 20,
     ],
-    ids=["far", "one late", "reordered", "a clock was set"],
+    ids=["far", "one late", "reordered", "a clock was set", "a stall"],
 )
 def test_other_delays_are_no_queue(delays):
     queueing, now = measured(delays)
@@ -52,7 +53,7 @@ def test_a_reported_wait_dies_out_on_its_way_round():
 def loaded(arriving, wait):
     budget = RepeatBudget(0.0)
     for step in range(500):
-        budget.count(round(1 / arriving), 920, wait, step / 100)
+        budget.count(round(1 / arriving), 920, lambda _: wait, step / 100)
         budget.spend(5000, step / 100)
     return budget
 

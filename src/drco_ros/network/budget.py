@@ -9,6 +9,7 @@ fall far below what the link has been seen to carry, since loss that goes on the
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 THIN = 0.04  # seconds of waiting in queues that mark a thin link
@@ -49,23 +50,28 @@ class RepeatBudget:
     def rate(self, now: float) -> float:
         return self._rate * 2 ** ((now - self._cut) / _DOUBLING) if self.is_limited(now) else math.inf
 
-    def count(self, expected: int, size: int, wait: float, now: float) -> None:
+    def count(self, expected: int, size: int, wait: Callable[[float], float], now: float) -> None:
         """A packet has come. `expected` were sent since the last of its sender, or 0 if it has been overtaken."""
         self._expected += expected
         self._arrived += 1
         self._bytes_in += size + HEADERS
+        if now >= self._since + _LOOK:
+            self._look(wait(now), now)
+
+    def _look(self, wait: float, now: float) -> None:
         test = _WITHOUT_WAIT
         if wait > THIN:
             test = _UNDER_LIMIT if self.is_limited(now) else _WITH_WAIT
-        if now >= self._since + _LOOK and self._expected >= test.packets:
-            lost = 1 - self._arrived / self._expected
-            if lost > test.shrunk:
-                self._intake /= 2
-            self._intake = max(self._intake, self._bytes_in / (now - self._since))
-            if lost > test.overflow:
-                self.overflowed = now
-                self.cut(now)
-            self._begin(now)
+        if self._expected < test.packets:
+            return
+        lost = 1 - self._arrived / self._expected
+        if lost > test.shrunk:
+            self._intake /= 2
+        self._intake = max(self._intake, self._bytes_in / (now - self._since))
+        if lost > test.overflow:
+            self.overflowed = now
+            self.cut(now)
+        self._begin(now)
 
     def cut(self, now: float) -> None:
         """After an overflow, here or at a listener."""

@@ -131,7 +131,7 @@ class Links:
         if now - when > SILENCE or serial < newest - _OVERTAKEN:
             newest = serial - 1
         link.newest = (max(newest, serial), now if serial > newest else when)
-        self.pace.budget.count(max(0, serial - newest), size, self.pace.queueing.wait(now), now)
+        self.pace.budget.count(max(0, serial - newest), size, self.pace.queueing.wait, now)
 
     def count(self, sender: str, serial: int) -> None:
         """Note the number of a packet that got through. The gaps are the link's real and simulated losses."""

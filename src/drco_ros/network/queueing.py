@@ -5,7 +5,8 @@ A packet's transit is its arrival on this robot's clock less its departure on th
     transit = the clocks' offset + the link's delay + jitter + the wait in queues
 
 The first two hardly change, so the rest is the transit less the least transit from that clock. A queue keeps the order
-of packets, so the delay of one that was overtaken is jitter.
+of packets, so the delay of one that was overtaken is jitter. A thin link also spaces them out, so late packets that
+come all at once were held by a stall.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from dataclasses import dataclass
 
 LONGEST = 5.0  # seconds; a longer wait is a clock that was set, or a computer that slept
 _NOISE = 0.005  # seconds that a busy sender may take between its stamp and the wire
+_AT_ONCE = 0.001  # seconds between two arrivals, at most
 _WAIT_HALVES, _JITTER_HALVES = 3.0, 20.0  # seconds in which the memory of each does
 _MEMORY = 60.0  # seconds for which a least transit counts, or twice that: clocks drift, and routes change
 _HEARSAY = 0.95  # what counts of a wait that another robot reports, so that none goes round for ever
@@ -55,6 +57,7 @@ class Queueing:
 
     def __init__(self) -> None:
         self._asked, self._wait = math.nan, 0.0
+        self._came = -math.inf  # the last packet
         self._clocks: dict[Hashable, _Clock] = {}
         self._delays = deque([0.0], maxlen=_USUAL)  # of the last packets
         self._delay, self._jitter, self._reported = _Peak(_WAIT_HALVES), _Peak(_JITTER_HALVES), _Peak(_WAIT_HALVES)
@@ -73,9 +76,12 @@ class Queueing:
         delay = transit - min(known.least, known.before)
         if sent < known.sent:
             self._jitter.note(delay, now)
+            self._asked = math.nan
         # A queue holds up packets in a row. One late packet alone is only a sender that was interrupted.
-        self._delay.note(min(delay, max(known.delay, self._delays[-1])) - _NOISE, now)
-        known.sent, known.delay, self._asked = sent, delay, math.nan
+        if delay > _NOISE and came - self._came > _AT_ONCE:
+            self._delay.note(min(delay, max(known.delay, self._delays[-1])) - _NOISE, now)
+            self._asked = math.nan
+        known.sent, known.delay, self._came = sent, delay, came
         self._delays.append(delay)
 
     def hear(self, wait: float, now: float) -> None:
