@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from drco_ros.model.arrays import Array
 from drco_ros.protocol.codec import piece_size, profile_size
 from drco_ros.protocol.messages import Gossip, Kind, Profile, Record, Verdict
 
@@ -44,6 +45,11 @@ def join(pieces: Sequence[Record]) -> Record:
     return pieces[0] if len(pieces) == 1 else replace(pieces[0], payload=np.concatenate([p.payload for p in pieces]))
 
 
+def all_finite(values: Array) -> bool:
+    """Most arrays that peers send are empty, and numpy takes long to say so."""
+    return not len(values) or bool(np.isfinite(values).all())
+
+
 def fault(r: Record, roster: Container[str]) -> str | None:
     """Why a piece must be dropped, if it must."""
     if r.author not in roster or (r.excluded and not all(name in roster for name in r.excluded)):
@@ -51,7 +57,7 @@ def fault(r: Record, roster: Container[str]) -> str | None:
     if len(r.payload) > NUMBERS or r.pieces > PIECES:
         return "oversized"
     cost_fits = math.isfinite(r.cost) or (r.cost > 0 and r.verdict != Verdict.PROVEN)
-    if not (cost_fits and math.isfinite(r.restriction + r.violation) and np.isfinite(r.payload).all()):
+    if not (cost_fits and math.isfinite(r.restriction + r.violation) and all_finite(r.payload)):
         return "non-finite"
     kind_fits = (r.kind <= Kind.FOLLOW) == (r.round == 0) and (r.kind == Kind.CANCEL) == (r.round == CANCEL_ROUND)
     in_range = 0 <= r.piece < r.pieces and 0 < r.run < LAST_RUN and r.kind <= Kind.CANCEL and r.verdict <= 3

@@ -50,6 +50,7 @@ class Runner:
         self._jobs: queue.SimpleQueue[tuple[Callable[[], object], Callable[[], None]] | None] = queue.SimpleQueue()
         self._finished: deque[Callable[[], None]] = deque()
         self._closed = False
+        self._deadline = -math.inf  # the agent's, before the last wait; an earlier one since then ends the next wait
         # A thread of `concurrent.futures` would keep the process alive through a long proof.
         self._worker = threading.Thread(target=self._work, daemon=True)
         self._worker.start()
@@ -66,7 +67,7 @@ class Runner:
         """Send what is due, and then wait for a message, the end of a job, the agent's next deadline, or `until`."""
         agent = self._agent
         now = time.monotonic()
-        if now >= agent.deadline:
+        if now >= self._deadline:
             agent.tick(now)
         # The time in `Neighbors` counts from the start.
         messages = [each for each in agent.drain(now) if self.started or not isinstance(each, Neighbors)]
@@ -76,7 +77,8 @@ class Runner:
         if job := agent.take_job():
             self.submit(job.run, lambda: agent.finish(job, time.monotonic()))
 
-        for incoming in self._transport.poll(min(agent.deadline, until)):
+        self._deadline = agent.deadline
+        for incoming in self._transport.poll(min(self._deadline, until)):
             if self.started or isinstance(incoming, Beacon):
                 agent.receive(incoming, time.monotonic())
             else:
