@@ -23,6 +23,15 @@ def kbits(simulation, tape, seconds):
     return 3 * sum(map(codec.size, tape.of(Gossip))) * 8 / 1000 / seconds
 
 
+def slots_of_a_run(simulation):
+    """After a second of rest."""
+    simulation.run_for(1)
+    began = simulation.slot
+    simulation.act("robot1", StateMachine.request)
+    next_result(simulation)
+    return simulation.slot - began
+
+
 def test_a_fleet_says_little_as_it_runs_and_waits():
     """With DDS's headers and discovery, these limits come to about 280 and 140 kbit/s."""
     simulation = started(discs(4, algorithm=QUICK, runs={"period": 1}), tape := Tape())
@@ -63,12 +72,7 @@ def test_a_fifth_lost_costs_no_more_than_with_repeats_that_never_back_off(graph,
     for seed in range(4):
         simulation = started(discs(robots, algorithm=QUICK, network={"graph": graph}), channel=Weather(seed, 0.2))
         next_result(simulation)
-        for _ in range(5):
-            simulation.run_for(1)
-            began = simulation.slot
-            simulation.act("robot1", StateMachine.request)
-            next_result(simulation)
-            taken.append(simulation.slot - began)
+        taken += [slots_of_a_run(simulation) for _ in range(5)]
     assert statistics.mean(taken) <= slots
 
 
@@ -111,6 +115,27 @@ def test_a_crowd_answers_a_robot_that_lacks_something_soon_and_not_all_at_once()
         waits.append(repeats.deadline - simulation.now)
     assert len(set(waits)) == 11
     assert 0.015 < max(waits) < 0.04
+
+
+def test_a_crowd_under_loss_leaves_a_repeat_to_the_first_few():
+    """Repeats of everything take 17 slots and 540 kB for a run, and of all that may be lacking 14 slots and 150 kB."""
+    simulation = started(discs(12, algorithm=QUICK), tape := Tape(), channel=Weather(0, 0.2))
+    simulation.run_for(3)
+    tape.clear()
+    slots = [slots_of_a_run(simulation) for _ in range(8)]
+    assert statistics.mean(slots) <= 16
+    assert sum(map(codec.size, tape.of(Gossip))) / len(slots) < 90_000
+
+
+def test_a_robot_that_misses_all_those_repeats_and_cannot_ask_still_gets_them():
+    weather = Weather(0, 0.2)
+    simulation = started(discs(12, algorithm=QUICK), channel=weather)
+    simulation.run_for(3)
+    weather.deaf = {"robot3"}
+    simulation.act("robot1", StateMachine.request)
+    simulation.run_for(0.15)
+    weather.deaf, weather.mute = set(), {"robot3"}
+    assert simulation.run_until(lambda: simulation.agents["robot3"].health(simulation.now).round == 1, 0.6)
 
 
 def test_a_robot_that_restarts_where_only_one_way_is_left_rejoins():

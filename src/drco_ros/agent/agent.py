@@ -68,6 +68,10 @@ from drco_ros.solver.conic import Backend
 MOST_LENIENCY = 16.0  # times `timeout` that a robot waits before it excludes another
 
 
+def _is_description(profile: Profile) -> bool:
+    return not (is_notice(profile) or is_holdings(profile))
+
+
 class StateMachine:
     """After any call that takes `now`, run the jobs that `take_job` gives, and send what `drain` gives."""
 
@@ -193,7 +197,7 @@ class StateMachine:
             self._advance(now)
 
     def _receive_counters(self, message: Termination) -> None:
-        if not (message.e >= 0 and np.isfinite(message.state).all()):
+        if not (message.e >= 0 and pieces.all_finite(message.state)):
             self.drops["non-finite"] += 1
         elif len(message.state) > 4 * (self.fleet.layout.size + len(self.fleet.roster)) or len(message.heard) > len(
             self.fleet.roster
@@ -210,8 +214,7 @@ class StateMachine:
             self.drops["oversized"] += 1
             return
         self._receive_notices(packet, now)
-        descriptions = [each for each in packet.profiles if not is_notice(each) and not is_holdings(each)]
-        if descriptions and not self._profiles.hear(descriptions, now):
+        if packet.profiles and not self._profiles.hear(filter(_is_description, packet.profiles), now):
             self.drops["malformed"] += 1
         if packet.fingerprint != self._profiles.fingerprint:
             self.drops["mismatch"] += 1
@@ -221,6 +224,8 @@ class StateMachine:
         for piece in packet.records:
             if self._rounds.has(piece):
                 self._repeats.heard_again()
+                if not relay:
+                    self._rounds.note_echo(piece)
             elif (piece.run, piece.round) < self._run.position:
                 self.drops["stale"] += 1
                 self._repeats.heard_again()

@@ -63,6 +63,11 @@ class Listeners:
         recent = (each for listener in self._said for each in self._recent(listener, SILENCE, now))
         return any(self.hears_me(each) and self._lacks_any(each) for each in recent)
 
+    def lacked(self, holdings: Holdings) -> Iterator[Record]:
+        """The pieces that this robot holds, and a listener with those holdings does not."""
+        held = self._rounds.pieces(holdings.position)
+        return (piece for piece in held if holdings.lacks(piece, self._index[piece.author]))
+
     def wanted(self, pieces: Iterable[Record], sparing: bool, now: float) -> list[Record]:
         """Those that a listener may lack. With `sparing`, one that hears a piece's author is left to that author."""
         known = [each for listener in self._said for each in self._known(listener, now)]
@@ -88,4 +93,4 @@ class Listeners:
                 yield said.holdings
 
     def _lacks_any(self, holdings: Holdings) -> bool:
-        return any(holdings.lacks(piece, self._index[piece.author]) for piece in self._rounds.pieces(holdings.position))
+        return next(self.lacked(holdings), None) is not None

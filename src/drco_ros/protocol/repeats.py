@@ -1,8 +1,9 @@
 """When a robot sends the pieces that it holds.
 
 A new piece goes out at once. After a *quiet*, a time without news, the robot repeats what its listeners are not known
-to hold, and says what it holds itself. The pause between repeats grows with the quiet, and news ends that. On a thin
-link, a repeat also waits until the queues have drained, and goes out no faster than the budget allows.
+to hold, and says what it holds itself. At first it leaves out what it has just heard others repeat. The pause between
+repeats grows with the quiet, and news ends that. On a thin link, a repeat also waits until the queues have drained, and
+goes out no faster than the budget allows.
 """
 
 from __future__ import annotations
@@ -11,7 +12,7 @@ import bisect
 import itertools
 import math
 import random
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from drco_ros.network.budget import LEAST_RATE
@@ -34,6 +35,7 @@ _TRUSTED_SHARE, _CLEAN_SHARE, _LOSSY_SHARE = 3 / 2, 1 / 4, 1 / 8
 _TRIED = 20  # packets in a row, before links are trusted
 _LEAST_ARRIVING = 0.25  # a smaller share of packets slows the back-off no further
 _AUTHORS_TURN = 2.0  # seconds of quiet for which repeats are sparing, where packets are seldom lost or cost much
+_ECHOES, _ECHOES_TURN = 2, 0.25  # so many stand in for this robot's repeat of a piece, for so many seconds of quiet
 _LATE = 0.1  # seconds that a packet is given to turn up, at most, on links that reorder
 _MANY, _TURN = 8, 0.003  # from so many listeners on, answers are spread over so many seconds for each
 
@@ -71,6 +73,7 @@ class Repeats:
             self._pace.budget.cut(now)
         if self.listeners.hear(profile, theirs, now):
             self._news = now
+            self._rounds.forget_echoes(self.listeners.lacked(theirs))
             soonest = max(now, self._sent + self._pause(now))
             self._next_repeat = min(self._next_repeat, soonest + self._turn())
 
@@ -121,7 +124,7 @@ class Repeats:
         sparing = (self._links.clean or pace.is_thin(now)) and now < self._news + pace.stretched(_AUTHORS_TURN, now)
         wanted = self.listeners.wanted(filter(self._rounds.has, self._rest), sparing, now) if self._rest else []
         if not wanted:
-            wanted = self.listeners.wanted(self._rounds.pieces(), sparing, now)
+            wanted = self.listeners.wanted(self._unechoed(now), sparing, now)
             self._bytes = pace.cost(sum(map(piece_size, wanted)))
         packets = list(pieces.packets(wanted))
         self._random.shuffle(packets)  # or a queue that overflows would lose the same ones each time
@@ -132,6 +135,11 @@ class Repeats:
         self._rest = list(itertools.chain(*packets[self._packets :]))
         self._next_repeat = max(now, pace.budget.paid_until) if self._rest else self._later(now)
         return packets[: self._packets]
+
+    def _unechoed(self, now: float) -> Iterator[Record]:
+        """A listener seldom misses a piece three times, and a crowd whose robots all repeat it holds itself up."""
+        most = _ECHOES if now < self._news + _ECHOES_TURN else math.inf
+        return (piece for piece in self._rounds.pieces() if self._rounds.echoes(piece) < most)
 
     def _later(self, now: float) -> float:
         # A fixed period could fall in step with a periodic graph, and meet a dead link every time.

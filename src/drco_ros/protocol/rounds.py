@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from drco_ros.protocol import pieces
@@ -23,6 +24,7 @@ class Round:
     excluded: tuple[str, ...]
     held: dict[str, dict[int, Record]] = field(default_factory=dict)  # by author and piece
     whole: set[str] = field(default_factory=set)  # authors whose every piece is here
+    echoes: Counter[tuple[str, int]] = field(default_factory=Counter)  # by author and piece
 
     def add(self, piece: Record) -> bool:
         """False if the piece contradicts what is held."""
@@ -45,7 +47,7 @@ class Round:
 
 
 class Rounds:
-    """`Repeats` decides when they are sent."""
+    """`Repeats` decides when they are sent. An *echo* is another robot's repeat to all of this robot's listeners."""
 
     def __init__(self) -> None:
         self.held: dict[Key, Round] = {}
@@ -73,6 +75,17 @@ class Rounds:
         for key in sorted(key for key in self.held if key >= since):
             for record in self.held[key].held.values():
                 yield from record.values()
+
+    def note_echo(self, piece: Record) -> None:
+        """Of a piece that is held, as in the next two."""
+        self.held[piece.run, piece.round].echoes[piece.author, piece.piece] += 1
+
+    def echoes(self, piece: Record) -> int:
+        return self.held[piece.run, piece.round].echoes[piece.author, piece.piece]
+
+    def forget_echoes(self, lacked: Iterable[Record]) -> None:
+        for piece in lacked:
+            del self.held[piece.run, piece.round].echoes[piece.author, piece.piece]
 
     def take_fresh(self) -> list[Record]:
         """The new pieces to pass on."""

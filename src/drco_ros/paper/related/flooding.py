@@ -28,11 +28,14 @@ class Flooding:
     def step(self, heard: Sequence[Packet], now: float) -> list[Packet]:
         context, rounds = self._context, self._rounds
         for packet in (each for each in heard if isinstance(each, Gossip)):
+            relay = self._links.adds_reach(packet.sender)
             for piece in packet.records:
                 if piece.round >= self._round and not rounds.has(piece):
-                    rounds.add(piece, now, self._links.adds_reach(packet.sender))
-                else:
-                    self._repeats.heard_again()
+                    rounds.add(piece, now, relay)
+                    continue
+                self._repeats.heard_again()
+                if not relay and rounds.has(piece):
+                    rounds.note_echo(piece)
             for holdings in packet.profiles:
                 self._repeats.hear(holdings, now)
         if self._round < 0:
