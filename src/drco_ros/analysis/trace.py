@@ -169,8 +169,9 @@ class Trace:
         for (root, _, robot), parts in self.parts.items():
             mixed = list(_beside_a_twin(parts, self._lives[root, robot]))
             twins = {part.boot for part in mixed}
-            if any(part.counters or part.iterates for part in mixed):
+            if mixed:
                 self.bag.note(f"two nodes ran as {robot}; the counters and iterates of runs with both are left out")
+            if any(part.counters or part.iterates for part in mixed):
                 for part in (part for part in parts if part.boot in twins):
                     part.counters.clear()
                     part.iterates.clear()
@@ -220,10 +221,10 @@ class Trace:
             seat = self._seats[topic, robot] = (root, robot)
         if isinstance(message, Gossip):
             for piece in message.records:
-                if piece.kind != Kind.CANCEL:
+                if piece.kind != Kind.CANCEL:  # which a robot passes on even from its own earlier life
                     self._relay(seat, piece, time)
-            for boot in (each.boot for each in message.records if each.author == robot):
-                self._sign_of_life(seat, boot)
+                    if piece.author == robot:
+                        self._sign_of_life(seat, piece.boot)
             for boot in (each.boot for each in filter(is_holdings, message.profiles)):
                 self._sign_of_life(seat, boot)
         elif isinstance(message, Termination):
