@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from drco_ros.agent.agent import StateMachine
+from drco_ros.model.settings import SLOT
 from drco_ros.protocol import codec
 from drco_ros.protocol.holdings import Holdings, Load
 from drco_ros.protocol.messages import Gossip, Profile
@@ -48,6 +49,18 @@ def test_at_rest_robots_repeat_no_record_and_their_links_stay_up():
     assert kbits(simulation, tape, 60) < 11
     assert not any(packet.records for packet in tape.of(Gossip))
     assert tape.of(Gossip) == [message for _, message, _ in tape]  # no change of neighbours
+
+
+def test_on_a_good_link_a_short_run_sends_each_record_once_and_nothing_else():
+    simulation = started(discs(6, algorithm=QUICK), tape := Tape())
+    next_result(simulation)
+    for number in range(20):
+        simulation.run_for(1 + number / 20)
+        simulation.act("robot1", StateMachine.request)
+        simulation.run_for(SLOT)  # so that all have begun
+        tape.clear()
+        next_result(simulation)
+        assert [(len(packet.records), packet.profiles) for packet in tape.of(Gossip)] == [(1, ())] * 6
 
 
 def test_at_rest_a_ring_says_little_and_a_robot_that_missed_the_end_still_gets_it():

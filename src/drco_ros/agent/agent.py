@@ -408,7 +408,7 @@ class StateMachine:
             if len(held.whole) == len(run.context.members):
                 self._rounds.forget_before((run.number, run.round))
                 self._profiles.agree()
-                self._repeats.reach.note_round(held.whole, now)
+                self._repeats.reach.note_round(held.whole)
                 run.reply, run.history = held.close(run.context.members)
                 run.phase = Phase.READY
                 run.round += 1

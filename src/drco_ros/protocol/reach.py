@@ -7,7 +7,7 @@ bytes, since repeats bring whatever was not passed on.
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from drco_ros.network.links import SILENCE, Links
 from drco_ros.protocol.listeners import Listeners
@@ -33,6 +33,7 @@ class Reach:
         self._answering = links.audience.intersection(links.sources)  # listeners that the graph lets this robot hear
         self._unheard = _Lasting()  # those of them that it does not hear
         self._missed = _Lasting()  # senders that a listener says it does not hear
+        self._members: Collection[str] = ()  # of the last round since the last review
 
     @property
     def one_way(self) -> bool:
@@ -43,9 +44,13 @@ class Reach:
         """A listener that is not heard cannot say whom it misses, so it is taken to miss everyone."""
         return self._links.adds_reach(sender) or bool(self._unheard.names) or sender in self._missed.names
 
-    def note_round(self, members: Container[str], now: float) -> None:
-        """A round of these robots is complete."""
-        if not self._links.steady:
+    def note_round(self, members: Collection[str]) -> None:
+        """A round of these robots is complete. The next `review` draws the conclusions, when no robot waits for it."""
+        self._members = members
+
+    def review(self, now: float) -> None:
+        members, self._members = self._members, ()
+        if not members or not self._links.steady:
             return
         listeners = {name for name in self._answering if name in members}
         self._unheard.note(listeners.difference(self._links.heard_lately(now)), now)

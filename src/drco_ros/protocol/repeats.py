@@ -36,6 +36,7 @@ _TRIED = 20  # packets in a row, before links are trusted
 _LEAST_ARRIVING = 0.25  # a smaller share of packets slows the back-off no further
 _AUTHORS_TURN = 2.0  # seconds of quiet for which repeats are sparing, where packets are seldom lost or cost much
 _ECHOES, _ECHOES_TURN = 2, 0.25  # so many stand in for this robot's repeat of a piece, for so many seconds of quiet
+_SHORT_RUN = 0.25  # seconds for which the first piece after a rest puts a heartbeat off
 _LATE = 0.1  # seconds that a packet is given to turn up, at most, on links that reorder
 _MANY, _TURN = 8, 0.003  # from so many listeners on, answers are spread over so many seconds for each
 
@@ -101,6 +102,8 @@ class Repeats:
             self._next_repeat = min(self._later(now), self._next_repeat if self._pace.is_thin(now) else math.inf)
         if self._next_heartbeat == math.inf and position > NO_RUN:
             self._schedule_heartbeat(now)
+        if packets and now > self._sent + _SHORT_RUN:  # new pieces show life too, and holdings would only slow the run
+            self._next_heartbeat = max(self._next_heartbeat, now + _SHORT_RUN)
         speaks = now >= self._next_heartbeat
         if not packets and now >= self._next_repeat and not self._put_off(now):
             packets = self._repeat(now)
@@ -181,6 +184,7 @@ class Repeats:
 
     def _speak(self, position: Key, now: float) -> Profile:
         pace = self._pace
+        self.reach.review(now)
         self._said = self._holdings(position, now)
         text = self._said.text(Load(pace.queueing.wait(now), pace.budget.overflowed > self._spoke))
         self._profile = replace(self._profile, serial=(self._profile.serial + 1) % 2**32, text=text)
