@@ -108,7 +108,7 @@ class Notices:
         aware = (name for name, each in self._current(now) if each.twin)
         if doubles := self.twins.doubles(now, aware):
             notice = replace(notice, doubles=doubles)
-        if notice is not self._own and notice != self._own:
+        if notice != self._own:
             self._own = notice
             self._hurry(now)
 

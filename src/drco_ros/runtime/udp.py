@@ -75,9 +75,10 @@ class DirectTransport:
             self._broadcast(self._station.pack(message, time.monotonic()))
 
     def _broadcast(self, data: Sequence[bytes]) -> None:
-        if data:
-            self._audience.rotate()  # or a queue that overflows would lose the same robot's copy each time
-        for name in self._audience if data else ():
+        if not data:
+            return
+        self._audience.rotate()  # or a queue that overflows would lose the same robot's copy each time
+        for name in self._audience:
             if (target := self._resolver.found.get(name)) is None:
                 continue
             try:
