@@ -97,7 +97,7 @@ class StateMachine:
         self._job: Job | None = None
         self._decider = Decider(fleet.runs.lifetime, now)
         self._freshness = Freshness(self._inputs, fleet.runs.lifetime)
-        self._warm: WarmStart = {}
+        self._warm: tuple[WarmStart, object] = ({}, None)  # the last run's values of y, and its inner solver's memory
         self._outbox: list[Message] = []
         self._started = self._pending = False
         self._leniency = 1.0  # a factor on `timeout`, or a majority on slow links could break up every run
@@ -293,9 +293,8 @@ class StateMachine:
     def _context(self, number: int, excluded: tuple[str, ...]) -> RunContext:
         fleet = self.fleet
         members = tuple(name for name in fleet.roster if name not in excluded)
-        return RunContext(
-            fleet.name, self.name, members, number, fleet.algorithm, fleet.network.window, fleet.network.seed
-        )
+        settings = (fleet.algorithm, fleet.network.window, fleet.network.seed)
+        return RunContext(fleet.name, self.name, members, number, *settings, absent=len(fleet.roster) - len(members))
 
     def _open(self, number: int, excluded: tuple[str, ...], now: float, kind: Kind = Kind.OPEN) -> None:
         last = self._run
@@ -349,7 +348,7 @@ class StateMachine:
             run.data = self._inputs.snapshot
         data, warm = run.data, self._warm
         run.phase = Phase.WORKING
-        self._job = Job(run, lambda: Solve(run.context, self._inputs.problem(data), self._backend, warm))
+        self._job = Job(run, lambda: Solve(run.context, self._inputs.problem(data), self._backend, *warm))
         return self._job
 
     def finish(self, job: Job, now: float) -> None:
@@ -370,7 +369,7 @@ class StateMachine:
             self._send(message)
         run.context.outbox.clear()
         if isinstance(outcome, Outcome):
-            self._warm = run.solve.warm if run.solve else {}
+            self._warm = (run.solve.warm, run.solve.memory) if run.solve else ({}, None)
             self._pending |= self._freshness.end()
             self._end(outcome, now)
         elif isinstance(outcome, Termination):

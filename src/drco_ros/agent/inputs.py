@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from drco_ros.agent.compatibility import check_reserves, check_settings
 from drco_ros.agent.limits import check_sizes
 from drco_ros.agent.readings import Frozen as Frozen
 from drco_ros.agent.readings import Readings
@@ -26,7 +27,9 @@ def compile_problem(
     changed: Container[Formula] = (),
 ) -> LocalProblem:
     problem = fleet.problem(name, live, earlier.problem if earlier else None, changed)
-    return LocalProblem(problem, SCHEDULE_CLASSES[fleet.algorithm.schedule].whole_rows, earlier)
+    local = LocalProblem(problem, SCHEDULE_CLASSES[fleet.algorithm.schedule].whole_rows, earlier)
+    check_reserves(fleet, local)
+    return local
 
 
 def followed_topics(fleet: Fleet, name: str) -> dict[str, str]:
@@ -46,6 +49,7 @@ def followed_topics(fleet: Fleet, name: str) -> dict[str, str]:
 def check_robot(fleet: Fleet, name: str) -> LocalProblem | None:
     """Raise `InputError` for a bad entry. None if it can be checked in full only once its live data has come."""
     followed_topics(fleet, name)
+    check_settings(fleet, name)
     live = fleet.robot(name).live
     local = None
     if any(entry.initial is None for entry in live):

@@ -49,7 +49,7 @@ def check_sizes(fleet: Fleet, name: str, local: LocalProblem) -> None:
         return
 
     context = RunContext(fleet.name, name, fleet.roster, 0, settings, fleet.network.window, fleet.network.seed)
-    inner = inner_solver(settings.inner)(context, local, run_clarabel)
+    inner = inner_solver(settings.inner, fleet.coupled)(context, local, run_clarabel)
     opening = next(inner.open(surfaces))
     assert isinstance(opening, Record)
     if len(opening.payload) > RECORD_NUMBERS:

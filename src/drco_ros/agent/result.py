@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,12 @@ class AgentResult:
     proofs: tuple[Certificate, ...]
     missing: tuple[str, ...]
     reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class ResourceResult:
+    used: Array
+    price: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +65,8 @@ class Result:
     window: int
     observed_window: int | None
     window_broken: bool | None
+    resources: Mapping[str, ResourceResult] = field(default_factory=dict)
+    conflict_resources: tuple[str, ...] = ()
 
     @property
     def solved(self) -> bool:
@@ -100,10 +108,10 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
     return Result(
         status=worst.status,
         run=lead.run,
-        x=values(lead.x) or None,
+        x=_point(lead),
         lower=lead.lower,
         upper=lead.upper,
-        gap=lead.upper - lead.lower if lead.x else math.inf,
+        gap=lead.upper - lead.lower if lead.has_point else math.inf,
         iterations=len(lead.lower_history),
         slots=round(longest / SLOT),
         messages=sum(r.messages for r in reports),
@@ -116,7 +124,7 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
             )
         ),
         agents={
-            r.robot: AgentResult(r.status, values(r.x) or None, values(r.own), r.proofs, r.missing, r.reason)
+            r.robot: AgentResult(r.status, _point(r), values(r.plan), r.proofs, r.missing, r.reason)
             for r in reports
         },
         conflict=lead.conflict,
@@ -129,7 +137,19 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
         window=lead.window,
         observed_window=observed,
         window_broken=(observed is None or observed > lead.window) if links else None,
+        resources=_resources(lead),
+        conflict_resources=tuple(lead.of_resources("conflict")),
     )
+
+
+def _point(report: Report) -> dict[str, Array] | None:
+    return values(report.x) if report.has_point else None
+
+
+def _resources(report: Report) -> dict[str, ResourceResult]:
+    prices = report.of_resources("price")
+    pairs = {name: (used, prices[name]) for name, used in report.of_resources("used").items() if name in prices}
+    return {name: ResourceResult(*values(pair).values()) for name, pair in pairs.items()}
 
 
 def _window(lead: Report, members: Sequence[Report], links: Sequence[Neighbors]) -> int | None:

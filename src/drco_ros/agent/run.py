@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -15,8 +15,10 @@ from drco_ros.agent.inputs import Snapshot
 from drco_ros.algorithm.ledger import BestSoFar
 from drco_ros.algorithm.question import Outcome
 from drco_ros.algorithm.solve import Solve
+from drco_ros.algorithm.sums import places
 from drco_ros.model import problem
 from drco_ros.model.errors import InputError
+from drco_ros.model.resource import SharedResource
 from drco_ros.protocol import pieces
 from drco_ros.protocol.context import RunContext, Steps
 from drco_ros.protocol.messages import Kind, PeerError, Record, Report, Termination, VariableValue
@@ -81,7 +83,8 @@ class Run:
             def listed(variables: tuple[problem.Variable, ...]) -> tuple[VariableValue, ...]:
                 return tuple(VariableValue(each.name, each.shape, values[each.name]) for each in variables)
 
-            x, own = listed(local.problem.shared), listed(local.problem.private)
+            x, own = listed(local.problem.shared), (*listed(local.problem.private), *_resources(local.problem.resources, best))
+        own += tuple(VariableValue(f"{name}.conflict", (0,), np.zeros(0)) for name in outcome.conflict_resources)
         lowers, uppers = np.array(best.history, dtype=float).reshape(-1, 2).T.copy()
         status = Status.SOLVED_PARTIAL if outcome.status == Status.SOLVED and self.excluded else outcome.status
         return Report(
@@ -111,6 +114,13 @@ class Run:
             started=self.started - epoch,
             seconds=clock - self.started,
         )
+
+
+def _resources(resources: Sequence[SharedResource], best: BestSoFar) -> Iterator[VariableValue]:
+    """A price is what a unit more of the limit saves under `at_most`, and what it costs under the other two."""
+    for each, where in zip(resources, places(resources).values(), strict=True):
+        yield VariableValue(f"{each.name}.used", each.shape, each.sign * best.used[where] + 0.0)
+        yield VariableValue(f"{each.name}.price", each.shape, (-1 if each.is_exact else 1) * best.prices[where] + 0.0)
 
 
 class Job:

@@ -25,7 +25,7 @@ def algorithm_1(run: OwnRun, question: Question, inner: Inner, schedule: Schedul
         vote = yield from robot.vote(judged)  # step 5: the counters h and c
         judged, records = yield from robot.share(judged, vote)
 
-        outcome = ledger.enter(judged.iterates, records, judged.upper, judged.judgement.proofs)
+        outcome = ledger.enter(judged.iterates, records, judged.upper, judged.judgement.proofs, judged.used)
         robot.announce(judged)
         if outcome and outcome.status.optimal:
             return outcome

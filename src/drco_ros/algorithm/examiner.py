@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from drco_ros.algorithm import stopping
 from drco_ros.algorithm.finite_sets import WarmStart
 from drco_ros.algorithm.inner.base import Inner, Iterates
@@ -13,6 +15,7 @@ from drco_ros.algorithm.ledger import BestSoFar, Ledger
 from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.schedule import Schedule
+from drco_ros.algorithm.sums import exact_totals, places
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext, Steps
 from drco_ros.protocol.messages import Iterate, Kind, PeerError, Record, Verdict, blaming, nothing
@@ -43,6 +46,7 @@ class JudgedIterates:
     lower: Array | None
     upper: Array | None
     judgement: Judgement
+    used: Array | None = None  # the sums of the members' worst uses, once all have proven the upper iterate
 
 
 class Examiner:
@@ -86,6 +90,7 @@ class Examiner:
             slack=cost_slack(self._schedule.restrictions.share * ledger.tolerance(iterates), ledger.robots),
             budget=min(settings.proof_budget, _QUICK_PROOF) if iterates.exhausted else settings.proof_budget,
             with_cost=self._question.with_cost,
+            ignored=self._run.local.copies_outside(self._question.members),
         )
 
     def vote(self, judged: JudgedIterates) -> Steps[bool]:
@@ -107,7 +112,40 @@ class Examiner:
             records = yield from self._gather(judged, (yield from self.vote(judged)))
             if not _alike(records):
                 raise PeerError("the robots did not all adopt the leader's iterates")
-        return judged, records
+        if len(judged.iterates.prices) != self._question.limits.size * len(judged.iterates.lower[:1]):
+            raise PeerError("the leader's prices have the wrong size")
+        return self._added_up(judged, records)
+
+    def _added_up(self, judged: JudgedIterates, records: list[Record]) -> tuple[JudgedIterates, list[Record]]:
+        """A proof of each robot's part is no proof of the point, unless their uses fit. Those in a broken sum lose it."""
+        limits = self._question.limits
+        if not limits.size or any(record.verdict != Verdict.PROVEN for record in records):
+            return judged, records
+        resources = self._run.local.problem.resources
+        rows = np.zeros((len(records), limits.size + len(resources)))
+        for row, record in zip(rows, records, strict=True):
+            with blaming(record.author):
+                row[:] = unpack(record.payload)[2].reshape(row.shape)
+        uses, flags = np.split(rows, [limits.size], 1)
+        broken = limits.broken(uses, flags.any(0).repeat([resource.size for resource in resources]))
+        if not broken.any():
+            return replace(judged, used=exact_totals(uses)), records
+        blamed = uses[:, broken].any(1) | ~uses[:, broken].any()
+        pairs = zip(records, blamed.tolist(), strict=True)
+        return judged, [replace(record, verdict=Verdict.VIOLATED) if lost else record for record, lost in pairs]
+
+    def _uses(self, judged: JudgedIterates) -> list[Array]:
+        """The robot's proven worst uses, and then for each resource whether its use is uncertain."""
+        local = self._run.local
+        resources = local.problem.resources
+        if not resources or judged.upper is None or judged.judgement.verdict != Verdict.PROVEN:
+            return []
+        uses, flags = np.zeros(self._question.limits.size), np.zeros(len(resources))
+        where, point = places(resources), local.layout.split(judged.upper)
+        for use in local.uses if self._context.me in self._question.members else ():
+            uses[where[use.resource.name]] = use.proven(point)
+            flags[resources.index(use.resource)] = use.is_uncertain
+        return [np.concatenate([uses, flags])]
 
     def _gather(self, judged: JudgedIterates, vote: bool) -> Steps[list[Record]]:
         judgement = judged.judgement
@@ -122,7 +160,7 @@ class Examiner:
             violation=judgement.distance,
             surfaces=len(judgement.surfaces),
             digest=digest(iterates.astype("<f8").tobytes()),
-            payload=pack(iterates if leading else nothing(), self._inner.offer(judgement.surfaces)),
+            payload=pack(iterates if leading else nothing(), self._inner.offer(judgement.surfaces), *self._uses(judged)),
         )
 
     def _restriction(self, judged: JudgedIterates) -> float:
@@ -134,7 +172,7 @@ class Examiner:
         for record in records:
             if record.surfaces:
                 with blaming(record.author):
-                    _, offers[record.author] = unpack(record.payload)
+                    _, offers[record.author], *_ = unpack(record.payload)
         self._inner.absorb(judged.judgement.surfaces, offers)
         self._run.judge.finite_sets.add(judged.judgement.surfaces)
 

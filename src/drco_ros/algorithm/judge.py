@@ -31,6 +31,7 @@ class ProofRequest:
     slack: float  # the looseness allowed in the bound on an uncertain cost
     budget: int  # boxes
     with_cost: bool = True
+    ignored: frozenset[str] = frozenset()  # variables of robots that are left out; terms that name one do not count
 
 
 def cost_slack(tolerance: float, robots: int) -> float:
@@ -89,10 +90,10 @@ class Judge:
 
     def judge(self, lower: Array, upper: Array | None, request: ProofRequest, schedule: Schedule) -> Judgement:
         local = self._local
-        rows = [index for index, row in enumerate(local.rows) if request.with_cost or not row.is_cost]
+        rows = self.rows(request.with_cost, request.ignored)
         low = self._at(lower, request)
         if request.search_lower or upper is None:
-            low.peaks = {index: self._search(index, low.point) for index in rows}
+            low.peaks = {index: self.search(index, low.point) for index in rows}
         if upper is None:
             return self._violations([(low, LOWER_ONLY)], schedule, Judgement(lower_cost=low.cost))
 
@@ -100,8 +101,8 @@ class Judge:
         if low.peaks and np.array_equal(lower, upper):
             high.peaks = dict(low.peaks)
         else:
-            high.peaks = {index: self._search(index, high.point) for index in rows}
-        bounds = {label(term): local.certain_excess(term, high.point) for term in local.certain_terms}
+            high.peaks = {index: self.search(index, high.point) for index in rows}
+        bounds = self.certain_excesses(high.point, request.ignored)
         refuted = any(high.peaks[index][0].value > 0 for index in rows if not local.rows[index].is_cost)
         broken = not all(excess <= CERTAIN_TOLERANCE for excess in bounds.values())
         if refuted or broken or not local.domains.hold_at(high.point, request.with_cost):
@@ -118,6 +119,15 @@ class Judge:
             judgement = replace(judgement, verdict=Verdict.VIOLATED)
         return self._violations([(high, UPPER_ONLY), (low, LOWER_ONLY)], schedule, judgement)
 
+    def rows(self, with_cost: bool, ignored: frozenset[str]) -> list[int]:
+        """Those that count."""
+        counted = (with_cost if row.is_cost else ignored.isdisjoint(row.term.expr.variables) for row in self._local.rows)
+        return [index for index, counts in enumerate(counted) if counts]
+
+    def certain_excesses(self, point: Values, ignored: frozenset[str]) -> dict[str, float]:
+        terms = (term for term in self._local.certain_terms if ignored.isdisjoint(term.expr.variables))
+        return {label(term): self._local.certain_excess(term, point) for term in terms}
+
     def _proven_cost(self, searched: _Searched, bounds: Mapping[str, float], request: ProofRequest) -> float:
         if "objective" in bounds:
             return bounds["objective"]
@@ -129,7 +139,7 @@ class Judge:
         point = self._local.layout.split(iterate)
         return _Searched(point, self._local.finite_cost(point) if request.with_cost else 0.0, {})
 
-    def _search(self, index: int, point: Values) -> tuple[Peak, ...]:
+    def search(self, index: int, point: Values) -> tuple[Peak, ...]:
         peaks = self._local.rows[index].oracle.search(point, self._hints[index])
         self._hints[index] = [peak.scenario for peak in peaks]
         return peaks

@@ -8,13 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from drco_ros.algorithm.inner.base import NO_BOUND, Iterates
 from drco_ros.algorithm.question import Outcome
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import Algorithm
-from drco_ros.protocol.messages import Certificate, Record, Verdict
+from drco_ros.protocol.messages import Certificate, Record, Verdict, nothing
 from drco_ros.protocol.status import Status
 from drco_ros.solver.finite import Feasibility
 
@@ -32,6 +32,8 @@ class BestSoFar:
     point: Array | None = None
     proofs: tuple[Certificate, ...] = ()
     history: tuple[tuple[float, float], ...] = ()
+    used: Array = field(default_factory=nothing)  # the sums of the worst uses there, as in `sums.py`
+    prices: Array = field(default_factory=nothing)
 
 
 class Ledger:
@@ -54,7 +56,12 @@ class Ledger:
         return self.settings.accuracy(max(self.best.lower, iterates.bound) if iterates.bound > NO_BOUND else 0.0)
 
     def enter(
-        self, iterates: Iterates, records: Sequence[Record], point: Array | None, proofs: tuple[Certificate, ...]
+        self,
+        iterates: Iterates,
+        records: Sequence[Record],
+        point: Array | None,
+        proofs: tuple[Certificate, ...],
+        used: Array | None = None,
     ) -> Outcome | None:
         """Enter one iteration. `point` is this robot's part of the upper iterate, and `proofs` are its own."""
         if iterates.feasibility == Feasibility.EMPTY and not self.has_point:
@@ -68,7 +75,7 @@ class Ledger:
         proven = all(record.verdict == Verdict.PROVEN for record in records)
         upper = _widened(math.fsum(record.cost for record in records), tolerance, 1) if proven else math.inf
         if upper < before.upper:
-            best = replace(before, upper=upper, point=point, proofs=proofs)
+            best = replace(before, upper=upper, point=point, proofs=proofs, used=nothing() if used is None else used)
         lower = before.lower
         if iterates.bound > NO_BOUND:
             lower = max(lower, _widened(iterates.bound, tolerance, -1))
@@ -78,7 +85,7 @@ class Ledger:
         lower = min(lower, best.upper)
 
         entry = (lower, upper if self._every_iterate else best.upper)
-        self.best = replace(best, lower=lower, history=(*before.history, entry))
+        self.best = replace(best, lower=lower, history=(*before.history, entry), prices=iterates.prices)
         negligible = tolerance / _NEGLIGIBLE
         self.improved = lower > before.lower + negligible or best.upper < before.upper - negligible
         unanimous = proven and all(record.vote for record in records)

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drco_ros.algorithm.sums import CERTAIN_TOLERANCE as CERTAIN_TOLERANCE
+from drco_ros.algorithm.uses import OwnUse, worst_case_range
 from drco_ros.model import build
 from drco_ros.model.arrays import Array
 from drco_ros.model.evaluate import as_batch, evaluate
@@ -25,7 +27,6 @@ from drco_ros.solver.joint import JointSurfaces, joint_surfaces
 from drco_ros.solver.lowering import Lowering, certain_block, cost_block
 from drco_ros.solver.surfaces import SurfaceMaker
 
-CERTAIN_TOLERANCE = 1e-7  # times the larger of 1 and the sizes of the constraint's two sides
 WORST_COST = "worst cost"  # the variable that stands for an uncertain objective; no file can name it
 
 
@@ -74,17 +75,19 @@ class LocalProblem:
         self.domains = Domains(problem)
         self.problem: Problem = problem
         self.cold_starts: dict[tuple[type, int], list[Surface]] = {}  # by schedule and number of robots
+        self.uses = [OwnUse(use, problem) for use in problem.uses]
+        self._constraints = [*problem.constraints, *(use.term for use in self.uses)]
         self.uncertain_cost = bool(problem.objective.expr.uncertain)
         free = [_worst_cost(problem)] if self.uncertain_cost else []
-        self.layout = layout = Layout([*problem.shared, *problem.private, *free])
+        self.layout = layout = Layout([*problem.variables, *(use.variable for use in self.uses), *free])
         shared = sum(variable.size for variable in problem.shared)
         self.box = VariableBox(shared, layout.lower, layout.upper)
         self.cost_expr = Expr("variable", (), (), WORST_COST) if free else problem.objective.expr
         self.cost = cost_block(layout, self.cost_expr)
-        self.certain_terms: list[Term] = [term for term in problem.constraints if not term.expr.uncertain]
+        self.certain_terms: list[Term] = [term for term in self._constraints if not term.expr.uncertain]
         blocks = dict(zip(earlier.certain_terms, earlier.certain, strict=True)) if earlier else {}
         self.certain: list[Block] = [blocks.get(term) or certain_block(layout, term) for term in self.certain_terms]
-        terms = [term for term in (problem.objective, *problem.constraints) if term.expr.uncertain]
+        terms = [term for term in (problem.objective, *self._constraints) if term.expr.uncertain]
         known = {term: earlier._rows[term] for term in terms if term in kept} if earlier else {}
         self._rows: dict[Term, list[Row]] = known | self._new_rows(terms, known, whole_rows)
         self.rows = [row for term in terms for row in self._rows[term]]
@@ -92,9 +95,10 @@ class LocalProblem:
     def _new_rows(self, terms: Sequence[Term], known: Container[Term], whole_rows: bool) -> dict[Term, list[Row]]:
         sets = self.problem.sets
         new = [term for term in terms if term not in known]
-        joint = {}
-        if are_large(terms):
-            joint = joint_oracles([term for term in new if whole_rows or is_chained(term.expr)], sets)
+        uses = [use.term for use in self.uses if use.is_uncertain and use.resource.size > 1]
+        large = are_large(terms)
+        wanted = [term for term in new if term in uses or (large and (whole_rows or is_chained(term.expr)))]
+        joint = joint_oracles(wanted, sets, unchained=uses) if wanted else {}
         rows = {
             term: [self._row(term, o, whole_rows) for o in oracles(term, sets)] for term in new if term not in joint
         }
@@ -118,6 +122,10 @@ class LocalProblem:
         kind = Cone.NONNEGATIVE if is_cost else Cone.MARGIN
         block = counterpart(self.layout, expr, oracle.sets, kind) if whole_rows and oracle.affine else None
         return Row(term, oracle, expr, SurfaceMaker(self.layout, expr, kind), block)
+
+    def copies_outside(self, members: Container[str]) -> frozenset[str]:
+        """The variables that it names of other robots than these."""
+        return frozenset(each.variable.name for each in self.problem.named if each.owner not in members)
 
     def absolute(self, vector: Array) -> Array:
         """A solver's point, exactly within the bounds."""
@@ -149,7 +157,7 @@ class LocalProblem:
         found: dict[str, dict[str, None]] = {}
         for row in self.rows:
             found.setdefault(label(row.term), {}).update(dict.fromkeys(row.oracle.method.split(" + ")))
-        terms = [*([self.problem.objective] if self.uncertain_cost else []), *self.problem.constraints]
+        terms = [*([self.problem.objective] if self.uncertain_cost else []), *self._constraints]
         certain = {f"evaluation, to {CERTAIN_TOLERANCE:g}": None}
         return {label(term): " + ".join(found.get(label(term), certain)) for term in terms}
 
@@ -157,11 +165,7 @@ class LocalProblem:
 @np.errstate(all="ignore")
 def _worst_cost(problem: Problem) -> Variable:
     """Its bounds hold every worst case of the objective, with room above that never binds. They may be infinite."""
-    boxes = {each.name: between(each.lower, each.upper) for each in (*problem.shared, *problem.private)}
-    sets = {name: between(each.lower, each.upper) for name, each in problem.sets.items()}
-    nominal = {name: between(each.member, each.member) for name, each in problem.sets.items()}
-    least = Ranges(boxes | nominal).of(problem.objective.expr)[0]
-    most = Ranges(boxes | sets).of(problem.objective.expr)[1]
+    least, most = worst_case_range(problem, problem.objective.expr)
     return Variable(WORST_COST, (), least, most + np.abs(most) + 1)
 
 

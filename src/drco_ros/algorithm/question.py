@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from drco_ros.algorithm.sums import SumLimits
 from drco_ros.model.settings import Algorithm
 from drco_ros.protocol.status import Status
 
@@ -14,6 +15,7 @@ class Question:
 
     members: frozenset[str]
     with_cost: bool
+    limits: SumLimits = field(default_factory=lambda: SumLimits.of(()))  # on the sums of their uses
 
     def settings(self, given: Algorithm) -> Algorithm:
         """Without cost both bounds are 0, so the first proven point closes any gap, and no counters are needed."""
@@ -25,3 +27,4 @@ class Outcome:
     status: Status
     reason: str = ""
     conflict: tuple[str, ...] = ()
+    conflict_resources: tuple[str, ...] = ()

@@ -135,6 +135,8 @@ class Compiler:
             return self._names[name]
         if name in CONSTANTS:
             return constant(CONSTANTS[name])
+        if "." in name:
+            raise InputError("is not allowed in an expression")
         raise InputError(f"is not a known name{suggestion(name, self._names)}")
 
     def _pay_for(self, operands: list[Expr]) -> None:

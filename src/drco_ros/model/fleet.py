@@ -8,6 +8,7 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from drco_ros.model import build
 from drco_ros.model.arrays import Array
 from drco_ros.model.compiler import Compiler
 from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
@@ -17,7 +18,8 @@ from drco_ros.model.formula import Formula
 from drco_ros.model.frames import Origin
 from drco_ros.model.implied.premises import Premises
 from drco_ros.model.live import Live
-from drco_ros.model.problem import Layout, Problem, Term, Variable
+from drco_ros.model.problem import Layout, Named, Problem, Term, Use, Variable
+from drco_ros.model.resource import SharedResource
 from drco_ros.model.sets import SETS
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.model.settings import Algorithm, Network, Radio, Runs
@@ -97,6 +99,17 @@ class Robot:
     withheld: bool = False  # `drco split` left this entry to another file
     definitions: Mapping[str, Source] = field(default_factory=dict)  # each may name those before it
     origin: Origin | None = None
+    uses: Mapping[str, Source] = field(default_factory=dict)  # by resource
+    named: tuple[tuple[str, str], ...] = ()  # the other robots' variables that it names: each owner, and its name there
+
+    def outline(self, named: Container[tuple[str, str]]) -> Robot:
+        """What a robot that names these variables knows of this one."""
+        variables = tuple(variable for variable in self.variables if (self.name, variable.name) in named)
+        return replace(self._stranger, variables=variables) if variables else self._stranger
+
+    @cached_property
+    def _stranger(self) -> Robot:
+        return Robot(self.name, self.place, withheld=True)
 
     @property
     def live(self) -> tuple[Live, ...]:
@@ -142,6 +155,11 @@ def namespace(name: str) -> str:
     return token if token[:1].isalpha() else f"robot_{token}".rstrip("_")
 
 
+def dotted(robot: str, variable: str) -> str:
+    """What other robots call that robot's variable."""
+    return f"{namespace(robot)}.{variable}"
+
+
 def full_topic(root: str, robot: str, topic: str) -> str:
     """The name that ROS gives to a topic of that robot's entry. `root` holds the robots' namespaces."""
     return posixpath.join(root, namespace(robot), topic.replace("~", NODE))
@@ -159,6 +177,8 @@ class Fleet:
     runs: Runs = field(default_factory=Runs)
     place: Place = field(default_factory=Place)
     premises: Mapping[str, Premises] = field(default_factory=dict)  # by robot; `implied.fleet.complete` sets them
+    resources: tuple[SharedResource, ...] = ()
+    coupled: bool = False  # it has plans of their own: a resource, a variable that another robot names, or none shared
 
     @cached_property
     def roster(self) -> tuple[str, ...]:
@@ -178,10 +198,17 @@ class Fleet:
         return self.robots[self.index[name]]
 
     def as_known_to(self, name: str) -> Fleet:
-        """The fleet with every other robot's entry left out."""
+        """The fleet with every other robot's entry left out, but for the variables that this one names."""
         own = self.robot(name)
-        others = (robot if robot is own else Robot(robot.name, robot.place, withheld=True) for robot in self.robots)
-        return replace(self, robots=tuple(others))
+        named = set(own.named)
+        return replace(self, robots=tuple(robot if robot is own else robot.outline(named) for robot in self.robots))
+
+    def named_by(self, robot: Robot) -> dict[str, Variable]:
+        """The other robots' variables that it names, by what it calls them."""
+        return {
+            dotted(owner, name): next(each for each in self.robot(owner).variables if each.name == name)
+            for owner, name in robot.named
+        }
 
     def problem(
         self,
@@ -199,8 +226,9 @@ class Fleet:
         if robot.withheld:
             raise InputError("this file does not hold that robot's entry; use the robot's own file", robot.place)
         sets = {key: spec.build(live) for key, spec in robot.sets.items()}
+        copies = tuple(replace(variable, name=key) for key, variable in self.named_by(robot).items())
         names = {
-            **{v.name: Expr("variable", (), v.shape, v.name) for v in self.variables + robot.variables},
+            **{v.name: Expr("variable", (), v.shape, v.name) for v in self.variables + robot.variables + copies},
             **{key: constant(_current(entry, live)) for key, entry in robot.data.items()},
             **{key: each.express(key) for key, each in sets.items()},
         }
@@ -215,7 +243,18 @@ class Fleet:
             else _constraint(source, compiler)
             for number, source in enumerate(robot.constraints)
         )
-        return Problem(self.variables, robot.variables, sets, objective, constraints, self.premises.get(name))
+        return Problem(
+            self.variables,
+            robot.variables,
+            sets,
+            objective,
+            constraints,
+            self.premises.get(name),
+            named=tuple(Named(*pair, copy) for pair, copy in zip(robot.named, copies, strict=True)),
+            uses=tuple(_use(r, robot.uses[r.name], compiler) for r in self.resources if r.name in robot.uses),
+            resources=self.resources,
+            coupled=self.coupled,
+        )
 
 
 def _objective(source: Source, compiler: Compiler) -> Term:
@@ -225,6 +264,26 @@ def _objective(source: Source, compiler: Compiler) -> Term:
             hint = ", or @ where * was meant as a matrix product" * (len(expr.shape) == 2 and "*" in source.text)
             raise InputError(f"{quoted(source.text)} has shape {expr.shape}, not one number; use `sum`{hint}")
     return Term("objective", expr, source.place, source.text)
+
+
+def _use(resource: SharedResource, source: Source, compiler: Compiler) -> Use:
+    with located(source.place):
+        expr = compiler.expression(source.as_expression)
+        one_number = expr.size == 1 and (resource.size == 1 or not expr.variables)
+        if expr.shape != resource.shape and not one_number:
+            raise InputError(
+                f"{quoted(source.text)} has shape {expr.shape}, and the resource {quoted(resource.name)} "
+                + (f"has shape {resource.shape}" if resource.shape else "is one number; use `sum`, or give it a `size`")
+            )
+        if resource.is_exact and expr.uncertain:
+            raise InputError(
+                f"{quoted(source.text)} depends on {', '.join(sorted(expr.uncertain))}, so no sum can be `exactly` "
+                "the limit for every value; give the resource `at_most` or `at_least`"
+            )
+        if one_number:
+            expr = build.broadcast(expr.reshaped(()), resource.shape)
+    signed = expr if resource.sign > 0 else build.negate(expr)
+    return Use(resource, Term("==" if resource.is_exact else "<=", signed, source.place, source.text))
 
 
 def _constraint(source: Source, compiler: Compiler) -> Term:

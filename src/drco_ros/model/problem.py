@@ -11,6 +11,7 @@ import numpy as np
 from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.errors import Place
 from drco_ros.model.expression import Expr
+from drco_ros.model.resource import SharedResource
 from drco_ros.model.sets.base import UncertaintySet
 
 if TYPE_CHECKING:
@@ -64,6 +65,23 @@ class Term:
     sides: tuple[Expr, ...] = ()
 
 
+@dataclass(frozen=True, eq=False)
+class Named:
+    """Another robot's variable `name`. `variable` is this robot's copy, which is called as in `carrier.path`."""
+
+    owner: str
+    name: str
+    variable: Variable
+
+
+@dataclass(frozen=True, eq=False)
+class Use:
+    """A robot's part of a resource. `term.expr` is that times the resource's sign, so its worst case is its largest."""
+
+    resource: SharedResource
+    term: Term
+
+
 @dataclass(frozen=True)
 class Problem:
     """The paper's f_i, g_i and Y_i."""
@@ -74,3 +92,17 @@ class Problem:
     objective: Term
     constraints: tuple[Term, ...]
     premises: Premises | None = None
+    named: tuple[Named, ...] = ()
+    uses: tuple[Use, ...] = ()
+    resources: tuple[SharedResource, ...] = ()  # all of the fleet's
+    coupled: bool = False  # as in `Fleet`
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        """All that its terms can name."""
+        return (*self.shared, *self.private, *(each.variable for each in self.named))
+
+    @property
+    def conditions(self) -> tuple[Term, ...]:
+        """The constraints and the uses, which must be defined and convex alike."""
+        return (*self.constraints, *(use.term for use in self.uses))

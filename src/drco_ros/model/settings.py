@@ -13,7 +13,7 @@ Edge = tuple[str, str]  # (from, to)
 GRAPHS = ("complete", "cycle", "customized", "range")
 STOPS = ("gap", "method1", "method2")
 SCHEDULES = ("adaptive", "paper")
-INNERS = ("exchange", "admm", "drfp")
+INNERS = ("exchange", "admm", "drfp", "private")
 QUORUMS = ("all", "majority")
 
 SLOT = 0.01  # seconds: one step of a graph sequence, and of the simulator
@@ -86,6 +86,8 @@ class Runs:
     frame: str = "map"
     frame_stated: bool = False  # only then are positions in another frame rejected
     valid_for: float | None = None
+    path: str | None = None  # the variable to publish as a path, if it is not the one called `path`
+    path_step: float = 0.0  # seconds between its poses
 
     @property
     def lifetime(self) -> float:

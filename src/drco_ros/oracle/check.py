@@ -40,7 +40,7 @@ def check_problem(problem: Problem) -> list[Facts]:
     signs = Signs(problem)
     analysis = Analysis(in_variables, signs.signed)
     defined: set[Expr] = set()  # the terms of a rollout share most of their nodes
-    for term in (problem.objective, *problem.constraints):
+    for term in (problem.objective, *problem.conditions):
         check_rows(term)
         with located(term.place), np.errstate(all="ignore"):
             _check_domains(term, problem, signs, defined)
@@ -94,7 +94,7 @@ def _almost_positive(node: Expr, wanted: Mask, problem: Problem, signs: Signs) -
     touching = met & wanted & (np.abs(signs.ranges.of(node)[0]) <= ROUNDING)
     if touching.any():
         # What is concave, never negative and 0 in the middle of the bounds is 0 on all of them.
-        middle = Signs(problem, {v.name: v.lower / 2 + v.upper / 2 for v in problem.shared + problem.private})
+        middle = Signs(problem, {v.name: v.lower / 2 + v.upper / 2 for v in problem.variables})
         flat = touching & ~middle.within_bounds(node, 1, touching, strict=True)
         if flat.any():
             flat &= ~Signs(problem, signs.middle(node)).within_bounds(node, 1, flat, strict=True)

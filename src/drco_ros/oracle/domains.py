@@ -55,7 +55,7 @@ class Domains:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         signs = Signs(problem)
-        graphs = {True: order(problem.objective.expr), False: order(*(term.expr for term in problem.constraints))}
+        graphs = {True: order(problem.objective.expr), False: order(*(term.expr for term in problem.conditions))}
         with np.errstate(all="ignore"):
             self._watched = [
                 (of_cost, each)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -123,7 +123,7 @@ class JointOracle:
         return (Peak(float(values[entry, base]), {name: worst[stack.places[name]] for name in self.sets}),)
 
     def prove(self, point: Values, target: float, budget: int, hints: Sequence[Values] = ()) -> Proof:
-        peaks, bounds = self.search(point), self._bounds(point)
+        peaks, bounds = self.search(point), self.bounds(point)
         if peaks[0].value <= target:
             # An entry with no room, such as a first state on its limit, needs the exact proof of a single row.
             for entry in np.flatnonzero(bounds > target).tolist():
@@ -135,9 +135,14 @@ class JointOracle:
     def maximise(
         self, point: Values, slack: float, budget: int, hints: Sequence[Values] = (), sharp: bool = False
     ) -> Proof:
-        return Proof(float(self._bounds(point).max()), self.search(point))
+        return Proof(float(self.bounds(point).max()), self.search(point))
 
-    def _bounds(self, point: Values) -> Array:
+    def largest(self, point: Values) -> Array:
+        """Each entry's worst case, as it is computed in floats."""
+        return np.asarray(self._stack.values(point)[self._entries].max(1))
+
+    def bounds(self, point: Values) -> Array:
+        """No less than each entry's worst case."""
         if not all(np.isfinite(point[name]).all() for name in self.expr.variables):
             return np.full(self.expr.size, math.inf)
         return self._stack.bounds(point)[self._entries].copy()
@@ -159,12 +164,12 @@ def is_chained(expr: Expr) -> bool:
     return expr.depth > precise.DEEP or any(node.op == "cumsum" for node in order(expr))
 
 
-def joint_oracles(terms: Sequence[Term], sets: Sets) -> dict[Term, JointOracle]:
-    """For those of a robot's uncertain terms that can have one."""
+def joint_oracles(terms: Sequence[Term], sets: Sets, unchained: Container[Term] = ()) -> dict[Term, JointOracle]:
+    """For those of a robot's uncertain terms that can have one. The `unchained` get one even if they share no work."""
     vectors = {term: options(term.expr) for term in terms}
     linear = dict(zip(terms, linear_parts(list(vectors.values())), strict=True))
     added = {term: part for term, part in linear.items() if part and _slopes([part], sets) <= _MOST_SLOPES}
-    others = [term for term in terms if term not in added]
+    others = [term for term in terms if term not in added and (term in unchained or is_chained(vectors[term]))]
     stacks = (*_additive(added, vectors, sets), *_at_vertices(others, vectors, sets))
     return {term: JointOracle(stack, position) for group, stack in stacks for position, term in enumerate(group)}
 
@@ -194,11 +199,11 @@ def _additive(parts: Mapping[Term, Expr], vectors: Mapping[Term, Expr], sets: Se
 
 
 def _at_vertices(terms: Sequence[Term], vectors: Mapping[Term, Expr], sets: Sets) -> _Stacks:
-    """Where y also multiplies x. Rows that share no work are smaller through their own support functions."""
+    """Where y also multiplies x. Rows that share no work are often smaller through their own support functions."""
     groups: defaultdict[frozenset[str], list[Term]] = defaultdict(list)
     for term in terms:
         vector = vectors[term]
-        if is_chained(vector) and degree(vector, in_uncertain) <= 1:
+        if degree(vector, in_uncertain) <= 1:
             groups[vector.uncertain].append(term)
     for names, group in groups.items():
         used = {name: sets[name] for name in sorted(names)}

@@ -47,7 +47,7 @@ def _of_bounds(problem: Problem, premises: Premises) -> frozenset[str]:
     flattener = Flattener(premises.starts, Signs(problem).enclosed, other)
     rows = [Affine.fixed(np.zeros(0), np.zeros(0))]
     with np.errstate(all="ignore"):
-        for term in problem.constraints:
+        for term in problem.conditions:
             (either_way if term.role == "==" else rows).append(flattener.of(term.expr))
         every = stacked([*rows, *either_way, *(-each for each in either_way)])
         columns, values = every.weights.columns, every.weights.values
@@ -67,7 +67,8 @@ def with_implied(document: Mapping[str, Any], fleet: Fleet) -> dict[str, Any]:
         entry.pop("implied", None)
         if implied := _implied(fleet.problem(robot.name)):
             entry["implied"] = implied
-    return {**document, "variables": _with_bounds(document["variables"], fleet.variables), "agents": agents}
+    shared = {"variables": _with_bounds(document["variables"], fleet.variables)} if fleet.variables else {}
+    return {**document, **shared, "agents": agents}
 
 
 def _with_bounds(section: Mapping[str, Any], variables: tuple[Variable, ...]) -> dict[str, Any]:
@@ -94,7 +95,7 @@ def _rows(facts: list[Facts], problem: Problem) -> dict[str, Any]:
     terms = stacked([each.rows for each in facts]).weights
     at_most = 0.0 - terms.by_row(np.add, terms.values * (terms.columns == ONE), 0.0)
     weights: dict[str, Any] = {}
-    for variable in problem.shared + problem.private:
+    for variable in problem.variables:
         columns = terms.columns - problem.premises.starts[variable.name]
         own = (columns >= 0) & (columns < variable.size)
         shape = (len(at_most), variable.size)

@@ -36,7 +36,7 @@ class Signs:
 
     def __init__(self, problem: Problem, point: Values | None = None) -> None:
         self._problem, self._point = problem, point
-        self._variables = problem.shared + problem.private
+        self._variables = problem.variables
         self._picker = Picker()
         self._premises = problem.premises
         self.facts: list[Facts] = []  # what the signs so far took from the constraints
@@ -82,7 +82,7 @@ class Signs:
         )
         if not any(each.rows.size for each in facts):
             return np.zeros(node.size, bool)
-        narrow = Signs(replace(self._problem, shared=variables, private=()))
+        narrow = Signs(replace(self._problem, shared=variables, private=(), named=()))
         proven = wanted & narrow.within_bounds(node, sign, wanted)
         if proven.any():
             self.facts += facts

@@ -30,6 +30,7 @@ class RunContext:
     seed: int
     round: int = 0  # the next one
     outbox: list[Iterate | Termination] = field(default_factory=list)  # to publish without waiting
+    absent: int = 0  # robots of the roster that are no members
 
     def gather(self, **fields: Any) -> Steps[list[Record]]:
         """One round: say these fields of a record, and get every member's, in order."""

@@ -180,6 +180,20 @@ class Report:
     started: float
     seconds: float
 
+    @property
+    def has_point(self) -> bool:
+        """With no shared variable, `x` is empty either way."""
+        return bool(self.x) or self.upper < math.inf
+
+    @property
+    def plan(self) -> tuple[VariableValue, ...]:
+        """The robot's own variables. After them, `own` tells of the resources, under names that hold a point."""
+        return tuple(each for each in self.own if "." not in each.name)
+
+    def of_resources(self, what: str) -> dict[str, VariableValue]:
+        """By resource. `what` is `used`, `price` or `conflict`."""
+        return {each.name.removesuffix(f".{what}"): each for each in self.own if each.name.endswith(f".{what}")}
+
 
 Incoming = Gossip | Termination | Beacon
 Message = Incoming | Iterate | Neighbors | Report

@@ -50,6 +50,12 @@ def describe(fleet: Fleet) -> dict[str, str]:
         entries[f"size of {variable.name}"] = variable.shape
         entries[f"lower bound of {variable.name}"] = variable.lower.tolist()
         entries[f"upper bound of {variable.name}"] = variable.upper.tolist()
+    if fleet.coupled:
+        entries["resources"] = [resource.name for resource in fleet.resources]
+    for resource in fleet.resources:
+        entries[f"size of the resource {resource.name}"] = resource.shape
+        entries[f"limit of {resource.name}"] = [resource.relation, *resource.limit.tolist()]
+        entries[f"reserve of {resource.name}"] = resource.reserve.tolist()
     return {key: _brief(value) for key, value in entries.items()}
 
 
@@ -94,6 +100,8 @@ class Profiles:
             return None
         keys = [key for key in self._mine if key in theirs and theirs[key] != self._mine[key]]
         parts = [f"{key} is {str(theirs[key])[:400]} there and {self._mine[key]} here" for key in keys[:5]]
+        if ("resources" in theirs) != ("resources" in self._mine):
+            parts.append("only one of the files has plans of their own; give the other `coupled: true`")
         return f"{profile.author} differs from {self._name}: {'; '.join(parts) or 'its release is another'}"
 
     def settle(self, author: str) -> None:

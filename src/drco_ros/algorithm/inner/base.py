@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,11 +14,14 @@ from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.question import Question
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext, Steps
-from drco_ros.protocol.messages import PeerError
+from drco_ros.protocol.messages import PeerError, nothing
 from drco_ros.protocol.payload import pack, unpack
 from drco_ros.solver.block import encode_ends
 from drco_ros.solver.conic import Backend
 from drco_ros.solver.finite import Feasibility
+
+if TYPE_CHECKING:
+    from drco_ros.algorithm.judge import Judge
 
 SMALLEST_RESTRICTION = 1e-9  # the smallest restriction, in units of x, for which an empty upper problem is tried again
 NO_BOUND = -1e300  # records hold finite numbers, so a bound at or below this stands for none
@@ -46,6 +50,7 @@ class Iterates:
     restriction: float = 0.0  # the one that the solver picked
     tight: bool = False  # a proof of the upper iterate would close the gap, so the lower one needs no search
     exhausted: bool = False  # the upper problem is empty at the floor, and `upper` is the lower iterate
+    prices: Array = field(default_factory=nothing)  # what the lower problem would save for a unit more of each sum's limit
 
     @staticmethod
     def without_point(feasibility: Feasibility) -> Iterates:
@@ -53,15 +58,16 @@ class Iterates:
 
     def encode(self) -> Array:
         head = [self.feasibility.value, self.bound, self.value, self.restriction, self.tight, self.exhausted]
-        return pack(encode_ends(np.fmax(head, -math.inf)), self.lower, self.upper)
+        return pack(encode_ends(np.fmax(head, -math.inf)), self.lower, self.upper, *[self.prices] * bool(len(self.prices)))
 
     @staticmethod
     def decode(numbers: Array, size: int) -> Iterates:
-        head, lower, upper = unpack(numbers)
+        head, lower, upper, *prices = unpack(numbers)
         feasibility, bound, value, restriction, tight, exhausted = head.tolist()
         if len(lower) != (size if feasibility == Feasibility.FOUND else 0) or len(upper) not in (0, len(lower)):
             raise PeerError("its iterates have the wrong size")
-        return Iterates(Feasibility(feasibility), lower, upper, bound, value, restriction, bool(tight), bool(exhausted))
+        flags = bool(tight), bool(exhausted)
+        return Iterates(Feasibility(feasibility), lower, upper, bound, value, restriction, *flags, *prices[:1])
 
 
 class Inner(ABC):
@@ -72,6 +78,11 @@ class Inner(ABC):
         self.size = local.box.shared  # of the points in `Iterates`
         self.limit = ""  # set with a FAILED outcome, if the cause is that the solver's allowance of work is spent
         self.trouble = ""  # where and why the latest finite problem was solved badly or not at all
+        self.memory: object = None  # what the last run's solver left, and at the end what this one leaves
+
+    def resume(self, judge: Judge, memory: object) -> None:
+        """Before `open`. A solver may use the run's judge to search its own points."""
+        self.judge, self.memory = judge, memory
 
     @abstractmethod
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:

@@ -12,12 +12,12 @@ from drco_ros.algorithm.finite_sets import REMEMBERED
 from drco_ros.algorithm.inner.base import SMALLEST_RESTRICTION, Inner, Iterates, Restrictions
 from drco_ros.algorithm.local import Surface
 from drco_ros.algorithm.question import Question
-from drco_ros.model.arrays import TINY_DIVISOR, Array, Mask
+from drco_ros.model.arrays import TINY_DIVISOR, Array, Indices, Mask
 from drco_ros.protocol.context import Steps
-from drco_ros.protocol.messages import PeerError, blaming
+from drco_ros.protocol.messages import PeerError, blaming, nothing
 from drco_ros.protocol.payload import pack, unpack
 from drco_ros.solver.block import Block, Cone, decode_ends, encode_ends
-from drco_ros.solver.columns import VariableBox
+from drco_ros.solver.columns import Placed, VariableBox
 from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 
 _FAR = 16  # about what one iteration divides the violation by
@@ -30,19 +30,20 @@ _RISE = 1e-9  # of the bound's size: the least change that counts as a rise
 _Allowed = Callable[[float], float]  # the gap that one iteration may leave, at a cost
 
 
-class _Role(Enum):
+class BlockRole(Enum):
     COST = auto()  # also a surface of an uncertain cost
     CERTAIN = auto()
     SURFACE = auto()
 
 
 @dataclass(slots=True, eq=False)
-class _Entry:
+class FleetBlock:
     """One block of one robot, and whether it is in the lower and in the upper problem."""
 
     author: str
+    robots: frozenset[str]  # a question that leaves one of them out has no such block
     block: Block
-    role: _Role
+    role: BlockRole
     lower: bool = True
     upper: bool = True
     idle: int = 0  # iterations in a row in which it was slack
@@ -55,29 +56,68 @@ class Exchange(Inner):
         local, shared = self.local, self.local.box.shared
         blocks = pack(*(block.encode() for block in (local.cost, *local.certain)))
         head = encode_ends(local.box.lower[shared:]), encode_ends(local.box.upper[shared:])
-        records = yield from self.context.gather(payload=pack(*head, blocks, self.offer(surfaces)))
-        self._entries: list[_Entry] = []
-        self._places: dict[str, tuple[int, int]] = {}  # each robot's first private variable, and their number
+        records = yield from self.context.gather(payload=pack(*head, blocks, self.offer(surfaces), *self._preface()))
+        self._entries: list[FleetBlock] = []
         self._bound = -np.inf
         self._last: FiniteProblem | None = None  # the next one starts from its units
-        lowers, uppers = [local.box.lower[:shared]], [local.box.upper[:shared]]
-        offers = {}
+
+        bounds, fixed, offers, prefaces = [], {}, {}, []
         for record in records:
             with blaming(record.author):
-                lower, upper, blocks, offers[record.author] = unpack(record.payload)
+                lower, upper, fixed[record.author], offers[record.author], *preface = unpack(record.payload)
                 if lower.shape != upper.shape or (lower > upper).any():
                     raise PeerError("its variables' bounds do not match")
-                count = len(lower)
-                self._places[record.author] = (self.size, count)
-                self.size += count
-                lowers.append(decode_ends(lower))
-                uppers.append(decode_ends(upper))
+                bounds.append(decode_ends(np.array([lower, upper])))
+                prefaces.append(preface)
+        columns = np.concatenate(self._place([each.shape[1] for each in bounds], prefaces))
+        ends = np.zeros((2, self.size))
+        ends[:, :shared] = local.box.lower[:shared], local.box.upper[:shared]
+        ends[:, columns[columns >= 0]] = np.hstack(bounds)[:, columns >= 0]
+        self._box = VariableBox(shared, *ends)
+
+        for author, blocks in fixed.items():
+            with blaming(author):
                 for position, numbers in enumerate(unpack(blocks)):
-                    role = _Role.CERTAIN if position else _Role.COST
-                    self._entries.append(_Entry(record.author, Block.decode(numbers, shared + count), role))
-        self._box = VariableBox(shared, np.concatenate(lowers), np.concatenate(uppers))
+                    block, robots = self._read(author, numbers)
+                    self._entries.append(FleetBlock(author, robots, block, BlockRole.CERTAIN if position else BlockRole.COST))
         self._fixed = len(self._entries)  # those that follow are surfaces
         self.absorb(surfaces, offers)
+
+    # Where the robots' columns lie. `CoupledExchange` places them otherwise.
+
+    def _preface(self) -> list[Array]:
+        """What `_place` must know of this robot, beside the number of its columns."""
+        return []
+
+    def _place(self, counts: Sequence[int], prefaces: Sequence[Sequence[Array]]) -> list[Indices]:
+        """Each robot's columns after the shared ones, with -1 for any whose bounds another robot gives."""
+        self._places: dict[str, tuple[int, int]] = {}  # each robot's first private variable, and their number
+        columns = []
+        for author, count in zip(self.context.members, counts, strict=True):
+            self._places[author] = (self.size, count)
+            columns.append(self._new_columns(count))
+        return columns
+
+    def _new_columns(self, count: int) -> Indices:
+        self.size += count
+        return np.arange(self.size - count, self.size)
+
+    def _read(self, author: str, numbers: Array) -> tuple[Block, frozenset[str]]:
+        """One of that robot's blocks, and the robots that it speaks of."""
+        return Block.decode(numbers, self._box.shared + self._places[author][1]), frozenset([author])
+
+    def _placed(self, entry: FleetBlock) -> Placed:
+        return entry.block, *self._places[entry.author]
+
+    def own(self, point: Array, upper: bool) -> Array:
+        start, count = self._places[self.context.me]
+        return np.concatenate([point[: self._box.shared], point[start : start + count]])
+
+    def _prices(self, solution: Solution) -> Array:
+        """Of the resources."""
+        return nothing()
+
+    # The finite problems.
 
     def offer(self, surfaces: Sequence[Surface]) -> Array:
         return pack(*(np.concatenate(([s.lower, s.upper], s.block.encode())) for s in surfaces))
@@ -87,13 +127,9 @@ class Exchange(Inner):
             if len(offer) > 1:
                 with blaming(author):
                     for numbers in unpack(offer):
-                        block = Block.decode(numbers[2:], self._box.shared + self._places[author][1])
-                        role = _Role.SURFACE if Cone.MARGIN in block.cones[:, 0].tolist() else _Role.COST
-                        self._entries.append(_Entry(author, block, role, bool(numbers[0]), bool(numbers[1])))
-
-    def own(self, point: Array, upper: bool) -> Array:
-        start, count = self._places[self.context.me]
-        return np.concatenate([point[: self._box.shared], point[start : start + count]])
+                        block, robots = self._read(author, numbers[2:])
+                        role = BlockRole.SURFACE if Cone.MARGIN in block.cones[:, 0].tolist() else BlockRole.COST
+                        self._entries.append(FleetBlock(author, robots, block, role, bool(numbers[0]), bool(numbers[1])))
 
     def begin(self, question: Question) -> None:
         self._question = question
@@ -107,11 +143,11 @@ class Exchange(Inner):
             return restrictions.share * self.context.settings.accuracy(cost)
 
         question = self._question
-        entries = [entry for entry in self._entries if entry.author in question.members]
+        entries = [entry for entry in self._entries if entry.robots <= question.members]
         if not question.with_cost:
-            entries = [entry for entry in entries if entry.role != _Role.COST]
+            entries = [entry for entry in entries if entry.role != BlockRole.COST]
         problem = self._stack([entry for entry in entries if entry.lower])
-        surfaces = np.array([entry.role == _Role.SURFACE for entry in entries], bool)
+        surfaces = np.array([entry.role == BlockRole.SURFACE for entry in entries], bool)
         last = self._closing_restriction
         near_the_end = last > restrictions.least and restrictions.cautious <= _FAR * last * problem.scales.max()
         if near_the_end and not restrictions.polished and (iterates := self._upper_alone(problem, surfaces, allowed)):
@@ -145,20 +181,21 @@ class Exchange(Inner):
         ):
             return None
         iterates = Iterates(Feasibility.FOUND, upper.point, upper.point, bound, upper.value, restriction, tight=True)
+        iterates = replace(iterates, prices=self._prices(upper))
         self._forget(upper.slacks / problem.scales, iterates)
         return iterates
 
-    def _stack(self, entries: Sequence[_Entry]) -> FiniteProblem:
-        placed = [(entry.block, *self._places[entry.author]) for entry in entries]
+    def _stack(self, entries: Sequence[FleetBlock]) -> FiniteProblem:
+        placed = list(map(self._placed, entries))
         self._last = FiniteProblem(self._box, placed, self.backend, self._last.units if self._last else None)
         return self._last
 
     def _given_upper(
-        self, entries: Sequence[_Entry], lower: Solution, wanted: Restrictions, allowed: _Allowed
+        self, entries: Sequence[FleetBlock], lower: Solution, wanted: Restrictions, allowed: _Allowed
     ) -> Iterates:
         """The paper's upper problem, g_i(x, y) <= -eps_i. A block holds g_i divided by its `unit`."""
         eps, problem = wanted.given or {}, self._stack(entries)
-        surfaces = np.array([entry.role == _Role.SURFACE for entry in entries], bool)
+        surfaces = np.array([entry.role == BlockRole.SURFACE for entry in entries], bool)
         sizes = surfaces * np.array([eps[entry.author] / entry.block.unit for entry in entries])
         floors = surfaces * problem.scales * SMALLEST_RESTRICTION
         upper = problem.solve(lambda cost: allowed(cost) / _FINER, np.maximum(sizes, floors), polish=wanted.polished)
@@ -179,7 +216,7 @@ class Exchange(Inner):
         cautious = wanted.cautious / (float(scales[surfaces].max()) if surfaces.any() else 1.0)
         restriction = cautious if cautious > _FAR * closing else closing
         cushion = _CUSHION
-        at_lower = Iterates(Feasibility.FOUND, lower.point, lower.point, lower.bound, lower.value)
+        at_lower = Iterates(Feasibility.FOUND, lower.point, lower.point, lower.bound, lower.value, prices=self._prices(lower))
         while True:
             sizes = scales * np.where(surfaces, restriction, min(restriction, cushion))
             has_room = (lower.slacks >= sizes)[problem.restrictable].all()

@@ -18,7 +18,7 @@ import numpy as np
 import yaml
 
 from drco_ros.model import limits
-from drco_ros.model.arrays import Array
+from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.errors import InputError, Place, quoted, suggestion
 
 _MARKS = (
@@ -309,6 +309,18 @@ class Value:
         if not number.is_integer():
             raise self.error(f"must be a whole number, not {number:g}")
         return int(number)
+
+    def shape(self, limit: int) -> Shape:
+        lengths = self.items() if isinstance(self.node.content, list) else [self]
+        shape = tuple(length.whole(1, limit) for length in lengths)
+        if len(shape) > 2 or math.prod(shape) > limit:
+            raise self.error(f"must be a length or [rows, columns], with at most {limit:,} entries")
+        return shape
+
+    def check_name(self, name: str) -> None:
+        """The key of this entry, where it names a robot or a resource."""
+        if not name.strip() or not name.isprintable() or len(name.encode()) > 100:
+            raise self.named(*self.trail[:-1]).error(f"{quoted(name)} must be 1 to 100 printable characters")
 
     def array(self, finite: bool = True) -> Array:
         """A number, a list, or a list of rows."""

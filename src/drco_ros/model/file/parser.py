@@ -139,6 +139,8 @@ class _Reader:
                 return self._formulas.make("index", [self.read(base), *parts], None, self._text(tree))
             case ast.Attribute(base, "T"):
                 return self._make(tree, "T", [base])
+            case ast.Attribute(ast.Name(robot), name):  # `references.py` finds out whose variable it is
+                return self._make(tree, "name", detail=f"{robot}.{name}")
             case ast.Call(ast.Name(name), args, keywords):
                 operands = [*args, *(keyword.value for keyword in keywords)]
                 return self._make(tree, "call", operands, (name, *(keyword.arg or "**" for keyword in keywords)))

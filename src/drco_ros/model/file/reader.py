@@ -16,6 +16,8 @@ from drco_ros.model import limits
 from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.errors import quoted, suggestion
 from drco_ros.model.file.document import Node, Value, read_file
+from drco_ros.model.file.each import AGENT_KEYS, ELSEWHERE, is_elsewhere, with_each
+from drco_ros.model.file.read_resources import read_resources, read_uses
 from drco_ros.model.file.read_settings import (
     only_key,
     override,
@@ -33,11 +35,15 @@ from drco_ros.model.functions import CONSTANTS
 from drco_ros.model.implied.fleet import complete
 from drco_ros.model.implied.premises import Implied
 from drco_ros.model.live import ODOMETRY_MAX_AGE, POSES, TYPES, WITH_COVARIANCE, Live
+from drco_ros.model.paths import is_path
 from drco_ros.model.problem import Variable
+from drco_ros.model.references import bound
+from drco_ros.model.resource import SharedResource
 from drco_ros.model.sets import SETS
 from drco_ros.model.sparse import Sparse
 
 _ABSENT = Value(Node(None))
+_SECTIONS = ("name", "variables", "data", "resources", "each", "coupled", "network", "algorithm", "runs", "reference")
 _LIVE_KEYS = ("size", "initial", "max_age")  # the optional ones
 _NAME = re.compile(r"(?<![\w.])\w+\b(?!\s*[(=])")  # in an expression; not a function, a keyword or `.T`
 
@@ -48,35 +54,56 @@ def load(path: str | Path, **overrides: Any) -> Fleet:
 
 
 def read_fleet(document: Node, file: str = "") -> Fleet:
-    root = Value(with_tables(document, file), file)
-    return _completed(read_as_written(root), root.entries()["variables"], root.entries()["agents"].entries())
+    root = Value(expanded(document, file), file)
+    fleet = bound(read_as_written(root))
+    return _completed(fleet, root.entries().get("variables", _ABSENT), root.entries()["agents"].entries())
+
+
+def expanded(document: Node, file: str) -> Node:
+    """With the numbers of its CSV files in place, and `each` merged into every robot's entry."""
+    return with_each(with_tables(document, file), file)
 
 
 def read_as_written(root: Value) -> Fleet:
-    """The fleet, with the bounds that it leaves out still infinite."""
+    """The fleet, with the bounds that it leaves out still infinite, and its references to other robots as text."""
     if (version := root.entries().get("format")) and version.number() != FORMAT:
         raise version.error(f"this release reads format {FORMAT}, not {version.text()}")
-    top = root.fields(["format", "variables", "agents"], ["name", "data", "network", "algorithm", "runs", "reference"])
+    top = root.fields(["format", "agents"], _SECTIONS)
     names = _Names()
-    variables = _variables(top["variables"], names)
-    if not variables:
-        raise top["variables"].error("the fleet needs at least one shared variable")
+    variables = _variables(top.get("variables", _ABSENT), names)
     data = _data(top.get("data", _ABSENT), names)
+    resources = read_resources(top.get("resources", _ABSENT), data)
     entries = _roster(top["agents"])
+    robots = tuple(_robot(name, entry.named(name), data, resources, _Names(names)) for name, entry in entries.items())
+    if not (variables or any(robot.variables or robot.withheld for robot in robots)):
+        raise root.entries().get("variables", root).error(
+            "`variables` is missing or empty; the fleet needs at least one shared variable, or a robot with its own"
+        )
     fleet = Fleet(
         name=top["name"].text() if "name" in top else "fleet",
         variables=variables,
-        robots=tuple(_robot(name, entry.named(name), data, _Names(names)) for name, entry in entries.items()),
+        robots=robots,
         network=read_network(top.get("network", _ABSENT), entries),
         algorithm=read_algorithm(top.get("algorithm", _ABSENT)),
         runs=read_runs(top.get("runs", _ABSENT)),
         place=Value(Node(None), root.file).place,
+        resources=resources,
+        coupled="coupled" in top and top["coupled"].flag(),
     )
-    poses = {v.name for robot in fleet.robots for v in variables + robot.variables if v.shape in ((2,), (3,))}
-    if fleet.runs.goal is not None and fleet.runs.goal not in poses:
-        hint = suggestion(fleet.runs.goal, sorted(poses))
-        raise top["runs"].entries()["goal"].error(f"must name a variable of size 2 or 3{hint}")
+    _check_outputs(fleet, top.get("runs", _ABSENT))
     return fleet
+
+
+def _check_outputs(fleet: Fleet, runs: Value) -> None:
+    """`goal` and `path` must name a variable that fits. A robot that is defined elsewhere may be the one to have it."""
+    variables = [*fleet.variables, *(variable for robot in fleet.robots for variable in robot.variables)]
+    poses = {variable.name for variable in variables if variable.shape in ((2,), (3,))}
+    paths = {variable.name for variable in variables if is_path(variable.shape)}
+    unseen = any(robot.withheld for robot in fleet.robots)
+    outputs = (("goal", fleet.runs.goal, poses, "2 or 3"), ("path", fleet.runs.path, paths, "N, [N, 2] or [N, 3]"))
+    for key, name, fitting, sizes in outputs:
+        if name is not None and name not in fitting and not (unseen and all(v.name != name for v in variables)):
+            raise runs.entries()[key].error(f"must name a variable of size {sizes}{suggestion(name, sorted(fitting))}")
 
 
 def _completed(fleet: Fleet, shared: Value, agents: Mapping[str, Value]) -> Fleet:
@@ -84,17 +111,19 @@ def _completed(fleet: Fleet, shared: Value, agents: Mapping[str, Value]) -> Flee
     places = {variable: shared.entries()[variable.name].place for variable in fleet.variables}
     implied = {}
     for robot in fleet.robots:
-        keys = {} if robot.withheld else agents[robot.name].named(robot.name).entries()
+        entry = agents[robot.name].named(robot.name)
+        keys = entry.entries() if entry.is_mapping else {}
         places |= {variable: keys["variables"].entries()[variable.name].place for variable in robot.variables}
         if keys.get("implied", _ABSENT).node.content is not None:
-            implied[robot.name] = _implied(keys["implied"], fleet.roster, fleet.variables + robot.variables)
+            variables = {v.name: v for v in fleet.variables + robot.variables} | fleet.named_by(robot)
+            implied[robot.name] = _implied(keys["implied"], fleet.roster, variables)
     return complete(fleet, places, implied)
 
 
-def _implied(value: Value, roster: Sequence[str], variables: Sequence[Variable]) -> Implied:
+def _implied(value: Value, roster: Sequence[str], variables: Mapping[str, Variable]) -> Implied:
     keys = value.fields(["by"], ["weights", "at_most"])
     at_most = _flat(keys["at_most"]) if "at_most" in keys else np.zeros(0)
-    sizes = {variable.name: variable.size for variable in variables}
+    sizes = {name: variable.size for name, variable in variables.items()}
     weights = {}
     for name, given in keys.get("weights", _ABSENT).fields(optional=list(sizes)).items():
         matrix = _sparse(given.fields(["sparse"])["sparse"]) if given.is_mapping else given.array()
@@ -124,19 +153,10 @@ def _roster(agents: Value) -> dict[str, Value]:
         raise agents.error(f"must name between 1 and {limits.ROBOTS:,} robots")
     owners: dict[str, str] = {}
     for name, entry in entries.items():
-        if not name.strip() or not name.isprintable() or len(name.encode()) > 100:
-            raise entry.named("agents").error(f"{quoted(name)} must be 1 to 100 printable characters")
+        entry.check_name(name)
         if (other := owners.setdefault(namespace(name), name)) != name:
             raise entry.error(f"has the same ROS namespace as `{other}`, /{namespace(name)}; rename one of them")
     return entries
-
-
-def _shape(value: Value, limit: int) -> Shape:
-    lengths = value.items() if isinstance(value.node.content, list) else [value]
-    shape = tuple(length.whole(1, limit) for length in lengths)
-    if len(shape) > 2 or math.prod(shape) > limit:
-        raise value.error(f"must be a length or [rows, columns], with at most {limit:,} entries")
-    return shape
 
 
 def _variables(section: Value, names: _Names) -> tuple[Variable, ...]:
@@ -144,7 +164,7 @@ def _variables(section: Value, names: _Names) -> tuple[Variable, ...]:
     for name, entry in section.entries().items():
         names.claim(name, "a variable", entry)
         keys = entry.fields(optional=["size", "lower", "upper"])
-        shape = _shape(keys["size"], limits.VARIABLE_SIZE) if "size" in keys else ()
+        shape = keys["size"].shape(limits.VARIABLE_SIZE) if "size" in keys else ()
         lower, upper = (_bound(entry, keys.get(side), side, shape) for side in ("lower", "upper"))
         if (lower > upper).any():
             raise entry.error("its lower bound is above its upper bound")
@@ -220,7 +240,7 @@ def _live(value: Value, covariance: bool = False) -> Live:
     kind = keys["type"].choice(WITH_COVARIANCE if covariance else TYPES)
     initial = keys["initial"].array() if "initial" in keys else None
     if "size" in keys:
-        shape = _shape(keys["size"], limits.ARRAY_SIZE)
+        shape = keys["size"].shape(limits.ARRAY_SIZE)
     elif initial is not None:
         shape = initial.shape[:1] if covariance else initial.shape
     elif kind == "array":
@@ -282,12 +302,13 @@ def _definitions(section: Value, names: _Names) -> dict[str, Source]:
     return {name: Source(entry.text(), entry.place) for name, entry in entries.items()}
 
 
-def _robot(name: str, entry: Value, shared: Mapping[str, Entry], names: _Names) -> Robot:
-    if entry.node.content == "elsewhere":
-        return Robot(name, entry.place, withheld=True)
-    keys = entry.fields(
-        optional=["variables", "data", "uncertain", "define", "objective", "constraints", "implied", "radio", "origin"]
-    )
+def _robot(
+    name: str, entry: Value, shared: Mapping[str, Entry], resources: Sequence[SharedResource], names: _Names
+) -> Robot:
+    if is_elsewhere(entry):
+        keys = entry.fields([ELSEWHERE], ["variables"]) if entry.is_mapping else {}
+        return Robot(name, entry.place, _variables(keys.get("variables", _ABSENT), names), withheld=True)
+    keys = entry.fields(optional=AGENT_KEYS)
     variables = _variables(keys.get("variables", _ABSENT), names)
     data = {**shared, **_data(keys.get("data", _ABSENT), names, "data")}
     sets = {}
@@ -307,4 +328,5 @@ def _robot(name: str, entry: Value, shared: Mapping[str, Entry], names: _Names) 
         definitions=_definitions(keys.get("define", _ABSENT), names),
         radio=read_radio(keys["radio"]) if "radio" in keys else None,
         origin=read_origin(keys["origin"]) if "origin" in keys else None,
+        uses=read_uses(keys.get("uses", _ABSENT), name, resources),
     )

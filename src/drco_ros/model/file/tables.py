@@ -18,7 +18,8 @@ from drco_ros.model.file.csv_table import CsvOptions, read_table
 from drco_ros.model.file.document import Node, Value, encoding_of, read_bytes
 
 # The sections that hold arrays, and how many keys below the section's own the first one can stand.
-_ARRAY_DEPTHS = {"data": 1, "variables": 2, "uncertain": 2}
+_ARRAY_DEPTHS = {"data": 1, "variables": 2, "uncertain": 2, "resources": 2}
+_ENTRY_DEPTHS = {"agents": 2, "each": 1}  # how many keys lead to the sections of a robot
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # how .xlsx, .ods and .xls begin
 _INLINE = 10_000  # numbers; a larger table stays a file of its own, to keep within the limits of a fleet file
 
@@ -69,7 +70,7 @@ def without_tables(document: Node, stem: str) -> tuple[Node, dict[str, str]]:
 
 def _replaced(value: Value, rule: Callable[[Value], Node | None]) -> Node:
     """The node, with `rule` applied wherever an array may stand. Elsewhere `csv` may be the name of something."""
-    keys = value.trail[2:] if value.trail[:1] == ("agents",) else value.trail
+    keys = value.trail[_ENTRY_DEPTHS.get(value.trail[0], 0) :] if value.trail else ()
     if keys and keys[0] not in _ARRAY_DEPTHS:
         return value.node
     if keys and len(keys) > _ARRAY_DEPTHS[keys[0]] and (new := rule(value)):

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from drco_ros.model import limits
+from drco_ros.model.arrays import Mask
 from drco_ros.model.errors import InputError, Place, quoted
 from drco_ros.model.fleet import Fleet, Robot
 from drco_ros.model.implied.affine import ONE, Affine
@@ -63,14 +64,15 @@ class _Columns:
         self.first: dict[Variable, int] = dict(zip(self._variables, firsts, strict=True))
 
     def starts(self, robot: Robot) -> dict[str, int]:
-        return {v.name: self.first[v] for v in self._fleet.variables + robot.variables}
+        named = {name: self.first[v] for name, v in self._fleet.named_by(robot).items()}
+        return {v.name: self.first[v] for v in self._fleet.variables + robot.variables} | named
 
     def closed(self) -> Ends:
         written = self._written()
         generous = (written.most > limits.MAGNITUDE) & (written.most <= limits.WIDEST_BOUND)
         stated = replace(written, most=np.where(written.most > limits.MAGNITUDE, np.inf, written.most))
         if any(robot.withheld for robot in self._fleet.robots):
-            shared = np.arange(len(generous)) < 2 * (ONE + 1 + self._fleet.layout.size)
+            shared = self._agreed()
             stated.most[shared & generous] = written.most[shared & generous]
             if len(missing := np.flatnonzero(shared & np.isinf(stated.most))):
                 why = "all robots must agree on it, so it cannot be derived while some are defined elsewhere"
@@ -84,6 +86,14 @@ class _Columns:
                     raise self._refusal(error.end, _why_open(error)) from None
                 stated.most[kept] = written.most[kept]
         return stated
+
+    def _agreed(self) -> Mask:
+        """The ends that robots in other files know too: of the shared variables, and of those robots' own."""
+        fleet = self._fleet
+        agreed = np.zeros(2 * self._count, bool)
+        for v in (*fleet.variables, *(v for robot in fleet.robots if robot.withheld for v in robot.variables)):
+            agreed[2 * self.first[v] : 2 * (self.first[v] + v.size)] = True
+        return agreed
 
     def _written(self) -> Ends:
         ends = Ends.stated(*(np.concatenate([[1.0], *(getattr(v, side) for v in self._variables)]) for side in SIDES))

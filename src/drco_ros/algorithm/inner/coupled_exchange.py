@@ -1,0 +1,103 @@
+"""`exchange` for plans of their own. A copy of a variable is its owner's column, and a resource is a row of sums."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from drco_ros.algorithm.inner.directory import Directory, outline
+from drco_ros.algorithm.inner.exchange import BlockRole, Exchange, FleetBlock
+from drco_ros.algorithm.question import Question
+from drco_ros.algorithm.sums import SumLimits, places
+from drco_ros.model.arrays import Array, Indices
+from drco_ros.protocol.messages import PeerError, blaming
+from drco_ros.solver.block import Block, Cone, cone_table
+from drco_ros.solver.columns import Placed
+from drco_ros.solver.finite import Solution
+
+
+class CoupledExchange(Exchange):
+    """A robot's own columns are its variables, its copies, its uses and its worst cost. The copies get no new ones."""
+
+    def _preface(self) -> list[Array]:
+        sizes = np.array([variable.size for variable in self.local.problem.private], float)
+        return [outline(self.context, self.local), sizes]
+
+    def _place(self, counts: Sequence[int], prefaces: Sequence[Sequence[Array]]) -> list[Indices]:
+        context, shared = self.context, self.local.box.shared
+        for author, preface in zip(context.members, prefaces, strict=True):
+            if len(preface) != 2:
+                raise PeerError(f"the record of {author} has no directory")
+        directory = Directory(context, self.local, [preface[0] for preface in prefaces])
+        variables: list[list[Indices]] = []  # the columns of each robot's own variables
+        for author, count, keys, (_, sizes) in zip(context.members, counts, directory.keys, prefaces, strict=True):
+            with blaming(author):
+                if len(sizes) != len(keys) or sizes.min(initial=1) < 1 or sizes.sum() > count:
+                    raise ValueError("its variables' sizes do not add up")
+                variables.append([self._new_columns(int(size)) for size in sizes.tolist()])
+        copies: list[list[Indices]] = [[] for _ in counts]
+        for each in directory.references:
+            copies[each.holder].append(variables[each.owner][each.variable])
+
+        self._owners = np.full(self.size, -1)  # of the columns so far, as places among the members
+        resources = self.local.problem.resources
+        where = places(resources)
+        self._uses: dict[str, list[tuple[slice, Indices]]] = {}  # by robot: the entries of a resource, and their columns
+        self._columns: dict[str, Indices] = {}
+        new = []
+        for robot, (author, count) in enumerate(zip(context.members, counts, strict=True)):
+            used = [resources[position] for position in directory.used[robot].tolist()]
+            self._uses[author] = [(where[each.name], self._new_columns(each.size)) for each in used]
+            own = np.concatenate([np.zeros(0, np.intp), *variables[robot]])
+            known = np.concatenate([own, *copies[robot], *(columns for _, columns in self._uses[author])])
+            if not 0 <= count - len(known) <= 1:
+                raise PeerError(f"the record of {author} cannot be read: its variables' sizes do not add up")
+            self._owners[own] = robot
+            columns = np.concatenate([known, self._new_columns(count - len(known))])
+            self._columns[author] = np.concatenate([np.arange(shared), columns])
+            is_copy = np.zeros(count, bool)
+            is_copy[len(own) : len(own) + sum(map(len, copies[robot]))] = True
+            new.append(np.where(is_copy, -1, columns))
+        self._entries.append(self._sums(SumLimits.of(()), frozenset()))
+        return new
+
+    def _read(self, author: str, numbers: Array) -> tuple[Block, frozenset[str]]:
+        own = self._columns[author]
+        block = Block.decode(numbers, len(own))
+        columns = np.concatenate([own, self.size + np.arange(block.extra)])[block.columns]
+        owners = np.unique(self._owners[columns[columns < len(self._owners)]])
+        robots = frozenset([author, *(self.context.members[owner] for owner in owners[owners >= 0].tolist())])
+        return replace(block, columns=columns), robots
+
+    def _placed(self, entry: FleetBlock) -> Placed:
+        return entry.block, self._box.shared, self.size - self._box.shared
+
+    def own(self, point: Array, upper: bool) -> Array:
+        return point[self._columns[self.context.me]]
+
+    def begin(self, question: Question) -> None:
+        super().begin(question)
+        self._entries[0] = self._sums(question.limits, question.members)
+
+    def _sums(self, limits: SumLimits, members: frozenset[str]) -> FleetBlock:
+        """ends - signs * sum(u)  is zero in the exact rows, which come first, and at least zero in the others."""
+        self._limits = limits
+        self._order = order = np.argsort(~limits.exact, kind="stable")
+        row_of_entry = np.full(limits.size, -1)
+        row_of_entry[limits.entries[order]] = np.arange(len(order))
+        uses = [use for name, used in self._uses.items() if name in members for use in used]
+        rows = np.concatenate([order[:0], *(row_of_entry[entries] for entries, _ in uses)])
+        columns = np.concatenate([order[:0], *(columns for _, columns in uses)])[rows >= 0]
+        rows = rows[rows >= 0]
+        exact = int(limits.exact.sum())
+        cones = cone_table((Cone.ZERO, exact), (Cone.MARGIN, len(order) - exact))
+        block = Block(rows, columns, -limits.signs[order][rows], limits.ends[order], cones, 0)
+        return FleetBlock("the resources", frozenset(), block, BlockRole.CERTAIN)
+
+    def _prices(self, solution: Solution) -> Array:
+        limits, order = self._limits, self._order
+        prices = np.zeros(limits.size)
+        prices[limits.entries[order]] = limits.signs[order] * solution.dual[: len(order)]
+        return prices

@@ -1,0 +1,96 @@
+"""Who names which variable of whom, and who uses which resource. Robots tell each other in the opening round."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from drco_ros.algorithm.local import LocalProblem
+from drco_ros.model import limits
+from drco_ros.model.arrays import Array, Indices
+from drco_ros.model.errors import quoted
+from drco_ros.model.expression import order
+from drco_ros.model.problem import Problem, Variable
+from drco_ros.protocol.context import RunContext
+from drco_ros.protocol.messages import PeerError, blaming
+from drco_ros.protocol.payload import digest, pack, unpack
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The robot `holder` names these entries of the `variable`-th variable of `owner`. Robots count as the members do."""
+
+    holder: int
+    owner: int
+    variable: int
+    entries: Indices
+
+
+def key(name: str, variable: Variable) -> float:
+    """Stands for a variable's name, shape and bounds, on which its owner and those who name it must agree."""
+    bounds = np.concatenate([variable.lower, variable.upper]) + 0.0
+    return float(digest(f"{name} {variable.shape}".encode() + bounds.astype("<f8").tobytes()) >> 12)
+
+
+def entries_read(problem: Problem, variables: Sequence[Variable]) -> list[Indices]:
+    """For each of these variables, the entries on which some term of the problem depends."""
+    read = {variable.name: np.zeros(variable.size, bool) for variable in variables}
+    roots = [term.expr for term in (problem.objective, *problem.conditions)] if variables else []
+    readers = [(arg, node.param if node.op == "take" else slice(None)) for node in order(*roots) for arg in node.args]
+    for node, entries in [*readers, *((root, slice(None)) for root in roots)]:
+        if node.op == "variable" and node.param in read:
+            read[node.param][entries] = True
+    return [np.flatnonzero(read[variable.name]) for variable in variables]
+
+
+def outline(context: RunContext, local: LocalProblem) -> Array:
+    """This robot's part of the directory. It holds digests and positions, and no number of its problem."""
+    problem = local.problem
+    keys = np.array([key(variable.name, variable) for variable in problem.private])
+    used = np.array([problem.resources.index(use.resource) for use in problem.uses])
+    entries = entries_read(problem, [each.variable for each in problem.named])
+    references = (
+        np.concatenate(([context.members.index(each.owner), key(each.name, each.variable)], read))
+        for each, read in zip(problem.named, entries, strict=True)
+    )
+    return pack(keys, used, *references)
+
+
+def positions(numbers: Array, count: int) -> Indices:
+    """What a peer sent as rising positions among so many. Raises `ValueError`."""
+    listed = numbers.tolist()
+    if listed and not (0 <= listed[0] <= listed[-1] < count and listed == sorted(set(map(int, listed)))):
+        raise ValueError("it lists a position that does not exist")
+    return numbers.astype(np.intp)
+
+
+class Directory:
+    """From the members' outlines. Raises `PeerError`, alike at every robot, if their files do not fit together."""
+
+    def __init__(self, context: RunContext, local: LocalProblem, outlines: Sequence[Array]) -> None:
+        self._context, self._local = context, local
+        self.keys: list[Array] = []  # for each member: of its own variables
+        self.used: list[Indices] = []  # for each member: its resources
+        listed = []
+        for holder, (author, numbers) in enumerate(zip(context.members, outlines, strict=True)):
+            with blaming(author):
+                keys, used, *references = unpack(numbers)
+                self.keys.append(keys)
+                self.used.append(positions(used, len(local.problem.resources)))
+                for each in references:
+                    (owner,) = positions(each[:1], len(outlines))
+                    listed.append((holder, int(owner), float(each[1]), positions(each[2:], limits.VARIABLE_SIZE)))
+        self.references = [self._reference(*each) for each in listed]  # by holder, in the order of its copies
+
+    def _reference(self, holder: int, owner: int, wanted: float, entries: Indices) -> Reference:
+        keys = self.keys[owner].tolist()
+        if wanted in keys and owner != holder:
+            return Reference(holder, owner, keys.index(wanted), entries)
+        members = self._context.members
+        mine = (each.variable.name for each in self._local.problem.named if key(each.name, each.variable) == wanted)
+        name = next(map(quoted, mine), "a variable") if members[holder] == self._context.me else "a variable"
+        raise PeerError(
+            f"{members[holder]} names {name} of {members[owner]}, whose own file has none with that name, size and bounds"
+        )
