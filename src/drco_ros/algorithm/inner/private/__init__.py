@@ -1,0 +1,1 @@
+"""`inner: private`, for plans of their own."""
