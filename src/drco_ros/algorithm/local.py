@@ -28,6 +28,7 @@ from drco_ros.solver.lowering import Lowering, certain_block, cost_block
 from drco_ros.solver.surfaces import SurfaceMaker
 
 WORST_COST = "worst cost"  # the variable that stands for an uncertain objective; no file can name it
+_PLACEHOLDER = Variable("no variable", (), np.zeros(1), np.zeros(1))  # for a robot that has none, and only relays
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +80,7 @@ class LocalProblem:
         self._constraints = [*problem.constraints, *(use.term for use in self.uses)]
         self.uncertain_cost = bool(problem.objective.expr.uncertain)
         free = [_worst_cost(problem)] if self.uncertain_cost else []
-        self.layout = layout = Layout([*problem.variables, *(use.variable for use in self.uses), *free])
+        self.layout = layout = Layout([*problem.variables, *(use.variable for use in self.uses), *free] or [_PLACEHOLDER])
         shared = sum(variable.size for variable in problem.shared)
         self.box = VariableBox(shared, layout.lower, layout.upper)
         self.cost_expr = Expr("variable", (), (), WORST_COST) if free else problem.objective.expr

@@ -208,11 +208,12 @@ class Leader:
         if (splitting := self._splitting) is None:
             return self._with_master_prices(ask)
         recalled = Asked.RECALL in answers and _all_planned(answers[Asked.RECALL])
+        priced = replace(ask, prices=splitting.prices)
         if copies and self._count % 2 and (recalled or splitting.error < _NEAR * self._allowed):
-            return self._with_trial(replace(ask, prices=splitting.prices), splitting.prices)
+            return self._with_trial(priced, splitting.prices)
         if copies > _MANY_COPIES:
-            return replace(ask, prices=splitting.prices) if checking else ask
-        return replace(ask, prices=splitting.prices) if self._count % 2 else self._with_master_prices(ask)
+            return priced if checking else ask
+        return priced if self._count % 2 else self._with_master_prices(ask)
 
     def _with_master_prices(self, ask: Ask) -> Ask:
         """Without copies a mix needs no trial, since convexity keeps it feasible and no dearer."""

@@ -33,7 +33,8 @@ _SOLVES = 60  # for one answer
 _COST_SOLVES = 5  # after which an uncertain cost gets no more surfaces: a plan's true cost is known anyway
 _ROUGH = 1e-2  # of what an answer gains over the plans so far: how inexact it may be
 _ACTIVE = 1e-7  # a surface with less slack than this, beyond ten margins, still holds the point
-_IDLE = 10
+_IDLE = 10  # solves in a row in which a surface is slack, before it is dropped
+_TOO_FINE = 1e-6  # of the distance to its target: a unit that is replaced
 _FINER = 20  # a solve's own gap is the margin's allowed cost over this
 _GROWTH = 4.0  # of a margin, from one answer to the next
 _SHRINKING = 30.0  # of a margin for which there is no room
@@ -53,7 +54,7 @@ class Series:
     """What one solve hands on to the next of its kind."""
 
     margin: float  # of the rows that a new y, or a copy that is a little off, can break
-    units: Units | None = None
+    centre: Array | None = None  # its point
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ class _Stacked:
     problem: FiniteProblem
     surfaces: list[Surface]  # its first blocks
     kinds: Indices  # of each block's margin
+    scales: Array  # and its unit
 
 
 class OwnSolver:
@@ -95,6 +97,7 @@ class OwnSolver:
         self._certain = [block for term, block in pairs if ignored.isdisjoint(term.expr.variables)]
         self._ceiling = schedule.settings.restriction  # of the margins
         self._cushion = _CUSHION
+        self._units: Units | None = None  # that the problem's shape calls for
         self._idle: dict[Surface, int] = {}  # solves in a row in which it was slack
 
     def new_series(self) -> Series:
@@ -120,27 +123,29 @@ class OwnSolver:
             return max(allowance(value) / _FINER, _ROUGH * (known - value))
 
         self._forget()
+        if pull:
+            self._widen_units(pull)
         stacked = None
         for count in range(_SOLVES):
-            stacked = stacked or self._stack(box or self._local.box, with_cost, charges, series.units)
+            stacked = stacked or self._stack(box or self._local.box, with_cost, charges, series.centre)
             problem = stacked.problem
             least = self.firmness * THIN
             margin = min(max(series.margin, least), self._ceiling)
             narrow = min(series.margin, self._ceiling, least)
-            sizes = problem.scales * np.array([narrow if box else margin, narrow, self._cushion])[stacked.kinds]
+            sizes = stacked.scales * np.array([narrow if box else margin, narrow, self._cushion])[stacked.kinds]
             found = problem.solve(accuracy, sizes, pull, bounded=charges is not None)
-            series.units = problem.units
             if found.feasibility != Feasibility.FOUND:
                 self.cause = found.cause
                 if box or not sizes.any() or self._is_empty(problem):
                     return Solved(Feasibility.EMPTY if sizes.any() and not box else found.feasibility)
                 self._make_room(margin)
                 continue
+            series.centre = found.point
             # The dual function is affine in the margins, so their price moves the bound to the problem without them.
             price = float(found.prices @ sizes)
             if self._too_dear(series, margin, price, allowance(found.value), found):
                 continue
-            self._note_idle(stacked.surfaces, found.slacks / problem.scales <= 10 * margin + _ACTIVE)
+            self._note_idle(stacked.surfaces, found.slacks / stacked.scales <= 10 * margin + _ACTIVE)
             slack = accuracy(found.value) if count < _COST_SOLVES else math.inf
             plan, surfaces = self._searched(found.point, with_cost, slack)
             self._add(surfaces)
@@ -150,7 +155,7 @@ class OwnSolver:
         return Solved(found.feasibility, None, found.bound - float(found.prices @ sizes))
 
     def _stack(
-        self, box: VariableBox, with_cost: bool, charges: Array | None, units: Units | None
+        self, box: VariableBox, with_cost: bool, charges: Array | None, centre: Array | None
     ) -> _Stacked:
         local = self._local
         counted = set(self._judge.rows(with_cost, self._ignored))
@@ -162,7 +167,17 @@ class OwnSolver:
         costs = [local.cost] * with_cost + ([] if charges is None else [_linear_cost(charges)])
         placed = [(block, box.shared, len(box.lower) - box.shared) for block in (*blocks, *costs)]
         kinds = np.append(np.where(wide, _WIDE, np.where(uncertain, _THIN, _CUSHIONED)), [_CUSHIONED] * len(costs))
-        return _Stacked(FiniteProblem(box, placed, self._backend, units), surfaces, kinds.astype(np.intp))
+        # Units that were fitted to one answer can be far too fine for the next, whose prices differ.
+        units = self._units if centre is None or not self._units else replace(self._units, centre=centre)
+        problem = FiniteProblem(box, placed, self._backend, units)
+        self._units = self._units or problem.units
+        return _Stacked(problem, surfaces, kinds.astype(np.intp), problem.scales)
+
+    def _widen_units(self, pull: Proximal) -> None:
+        """A copy that is held by a fixed variable seems to need no room, and its pull would be lost in so fine a unit."""
+        if units := self._units:
+            distance = np.abs(pull.centre - units.centre) * (pull.weights > 0)
+            self._units = replace(units, size=np.where(units.size < _TOO_FINE * distance, distance, units.size))
 
     def _note_idle(self, surfaces: Sequence[Surface], active: Mask) -> None:
         for surface, is_active in zip(surfaces, active.tolist(), strict=False):

@@ -12,6 +12,7 @@ from drco_ros.algorithm.inner.private.ties import Ties
 from drco_ros.algorithm.local import LocalProblem
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext
+from drco_ros.protocol.messages import blaming
 from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.finite import Feasibility
 from drco_ros.solver.program import Proximal
@@ -98,8 +99,9 @@ class Planner:
     def _mixed(self, mix: Mix) -> Array:
         """Written as steps from one plan, so that an entry on which all plans agree keeps its value exactly."""
         ties, mine = self._ties, mix.robots == self._me
-        plans = np.array([self._plans[int(number)].point for number in mix.plans[mine].tolist()])
-        mixed = plans[0] + mix.weights[mine] @ (plans - plans[0])
+        with blaming(self._context.members[0]):
+            plans = np.array([self._plans[int(number)].point for number in mix.plans[mine].tolist()])
+            mixed = plans[0] + mix.weights[mine] @ (plans - plans[0])
         mixed[ties.columns[~self._is_use]] = mix.common[self._groups[~self._is_use] - ties.sums]
         mixed[: self._local.box.shared] = mix.common[: self._local.box.shared]
         return self._local.absolute(mixed)
@@ -117,8 +119,6 @@ class Planner:
         plan = self.solver.solve(self._series[Asked.TRY], self._allowance, self._with_cost, box=narrow).plan
         return plan and self.solver.inspected(plan.point, self._with_cost)
 
-    def chosen(self, ask: Ask) -> Array:
-        """The robot's point in the leader's last word, which names a trial or holds a mix that needs none."""
-        if ask.trial in self._tried or not ask.mix:
-            return self._tried[ask.trial]
-        return self._mixed(ask.mix)
+    def chosen(self, trial: int, mix: Mix) -> Array:
+        """The robot's point in the leader's last word. A mix without copies has had no trial."""
+        return self._tried[trial] if trial in self._tried else self._mixed(mix)

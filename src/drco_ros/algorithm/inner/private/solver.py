@@ -10,7 +10,7 @@ import numpy as np
 from drco_ros.algorithm.inner.base import Inner, Iterates, Restrictions
 from drco_ros.algorithm.inner.directory import Directory, entries_read, outline, positions
 from drco_ros.algorithm.inner.private.leader import Answers, Leader, LeaderMemory
-from drco_ros.algorithm.inner.private.messages import Ask, Offer, Stage, asked
+from drco_ros.algorithm.inner.private.messages import Ask, Asked, Offer, Stage, asked
 from drco_ros.algorithm.inner.private.own import THIN, OwnSolver
 from drco_ros.algorithm.inner.private.planner import Planner
 from drco_ros.algorithm.inner.private.ties import Ties
@@ -91,8 +91,7 @@ class Private(Inner):
         leader = self._leader
         ask = yield from self._hear(leader and leader.begin(_SHARE * restrictions.share, self._firmness, self._outdated))
         while ask.stage == Stage.GOING:
-            with blaming(self.context.members[0]):
-                offers = [offer.encode() for offer in self._planner.answers(ask)] if self._planner else []
+            offers = [offer.encode() for offer in self._planner.answers(ask)] if self._planner else []
             records = yield from self.context.gather(payload=pack(*offers))
             ask = yield from self._hear(leader and leader.next(self._answers(ask, records)))
         return self._iterates(ask)
@@ -103,7 +102,7 @@ class Private(Inner):
             return Ask.decode(leaders.payload, self._ties)
 
     def _answers(self, ask: Ask, records: Sequence[Record]) -> Answers:
-        answers: dict[object, list[Offer]] = {kind: [] for kind in asked(ask)}
+        answers: dict[Asked, list[Offer]] = {kind: [] for kind in asked(ask)}
         for robot in self._ties.robots:
             size = int(self._ties.starts[robot + 1] - self._ties.starts[robot])
             with blaming(records[robot].author):
@@ -119,8 +118,7 @@ class Private(Inner):
             self.trouble = self._trouble(context.members[ask.trial % len(context.members)])
         if not ask.mix or ask.prices is None:
             return Iterates.without_point(Feasibility.EMPTY if ask.stage == Stage.EMPTY else Feasibility.FAILED)
-        with blaming(context.members[0]):
-            self._point = self._planner.chosen(ask) if self._planner else self.local.layout.origin
+        self._point = self._planner.chosen(ask.trial, ask.mix) if self._planner else self.local.layout.origin
         if self._question.with_cost:
             self.memory = _Memory(self._point, self._leader and self._leader.memory)
         point = np.append(ask.mix.common[: self.size - 1], ask.trial)

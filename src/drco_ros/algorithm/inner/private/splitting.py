@@ -17,7 +17,7 @@ _MEMORY = 20  # steps from which the next state is extrapolated
 _RIDGE, _DAMPING = 1e-8, 1e-4  # of that least-squares fit: shares of its changes, and of its last step
 _SETBACK = 1.5  # an extrapolated state whose step is so many times longer is given up
 _PROBES = 2  # first steps, after each of which the copies' penalties are guessed anew
-_STIFFNESS, _MOST_GUESSED = 10.0, 1e4  # times the cost: the guessed price of their disagreement; and the largest rise
+_STIFFNESS, _MOST_GUESSED = 2.0, 1e4  # times the cost: the guessed price of their disagreement; and the largest rise
 _FIRST_PERIOD, _LONGER, _LONGEST_PERIOD = 2.0, 1.3, 25.0  # steps between changes of the penalties
 _LEAP = 5.0  # the most by which one change multiplies or divides a penalty
 _SETTLED = 3.0  # after a smaller change, the period grows
@@ -80,7 +80,7 @@ class Splitting:
         self._residuals += weights * np.square([z - nearest - moved, moved])
         self._states = [*self._states[-_MEMORY:], state + _RELAXATION * (z - nearest)]
         self._steps = [*self._steps[-_MEMORY:], step]
-        self._state = self._extrapolated()
+        self._state = self._ahead(self._extrapolated(), np.sqrt(weights))
         self._age += 1
         if self._probes:
             self._probes -= 1
@@ -103,6 +103,15 @@ class Splitting:
         ridge = _RIDGE * np.trace(gram) + _DAMPING * last @ last + TINY_DIVISOR
         weights = np.linalg.solve(gram + ridge * np.eye(len(gram)), changes @ last)
         return np.asarray(self._states[-1] - weights @ np.diff(self._states, axis=0))
+
+    def _ahead(self, state: Array, roots: Array) -> Array:
+        """Every fixed point lies beyond the end of each plain step. Where steps hardly change, a fit may not."""
+        for end, step in zip(self._states, self._steps, strict=True):
+            length = float(step @ step)
+            beyond = float(roots * (state - end) @ step) + (_RELAXATION - 1) * length
+            if beyond < 0:
+                state = state - beyond / length * step / roots
+        return state
 
     def _guess(self, apart: Array) -> None:
         """Sizes of values say little, since they may be far from 0. The first disagreement has the right units."""
