@@ -16,6 +16,7 @@
             <topic>drco/neighbors</topic>
             <topic>drco/result</topic>
             <topic>drco/goal</topic>
+            <topic>drco/path</topic>
             <topic>drco/decision</topic>
             <topic>/diagnostics</topic>
             <topic>/parameter_events</topic>
@@ -83,6 +84,7 @@
             <topic>/*/drco/neighbors</topic>
             <topic>/*/drco/result</topic>
             <topic>/*/drco/goal</topic>
+            <topic>/*/drco/path</topic>
             <topic>/*/drco/decision</topic>
             <topic>/diagnostics</topic>
           </topics>

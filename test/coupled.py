@@ -98,7 +98,10 @@ def pumps(robots=3):
         "uncertain": {"angle": box(0, 1.5)},
         "objective": "weight*sum_squares(flow - 1) + 0.3*sin(3*angle)*flow[0]",
         "constraints": ["cos(angle)*flow[0] + sin(angle)*flow[1] <= 2.2"],
-        "uses": {"water": "(1 + 0.2*sin(4*angle))*flow[0] + (1 + 0.2*cos(4*angle))*flow[1]", "power": "sum_squares(flow)"},
+        "uses": {
+            "water": "(1 + 0.2*sin(4*angle))*flow[0] + (1 + 0.2*cos(4*angle))*flow[1]",
+            "power": "sum_squares(flow)",
+        },
     }
     agents = {f"pump{k}": {"data": {"weight": 1 + 2 * k}} for k in range(robots)}
     resources = {"water": {"at_least": 2.2 * robots}, "power": {"at_most": 3.6 * robots}}
@@ -122,7 +125,13 @@ def depot(robots=4, reach=100.0):
         for k in range(robots)
     }
     shared = {"hub": {"size": 2, "lower": -reach, "upper": reach}}
-    return {"format": 1, "variables": shared, "resources": {"cable": {"at_most": 2 * robots}}, "each": each, "agents": agents}
+    return {
+        "format": 1,
+        "variables": shared,
+        "resources": {"cable": {"at_most": 2 * robots}},
+        "each": each,
+        "agents": agents,
+    }
 
 
 def timetable(robots=5):
@@ -134,7 +143,9 @@ def timetable(robots=5):
         "constraints": ["start + takes + delay <= end", "end[:-1] <= start[1:]"],
     }
     dice = np.random.default_rng(5)
-    agents = {f"job{k}": {"data": {"weight": 1 + k % 3, "takes": dice.uniform(100, 900, 3).tolist()}} for k in range(robots)}
+    agents = {
+        f"job{k}": {"data": {"weight": 1 + k % 3, "takes": dice.uniform(100, 900, 3).tolist()}} for k in range(robots)
+    }
     for k in range(1, robots):
         agents[f"job{k}"]["constraints"] = [f"start >= job{k - 1}.end"]
     return {"format": 1, "each": each, "agents": agents}

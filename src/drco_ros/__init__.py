@@ -18,6 +18,7 @@ _EXPORTS = {
     "drco_ros.agent.result": ("Result",),
     "drco_ros.api.agent": ("Agent",),
     "drco_ros.api.atoms": ("cos", "power", "sin", "tan", "tanh"),
+    "drco_ros.api.resource": ("Resource",),
     "drco_ros.api.run": ("save", "serve", "solve", "start"),
     "drco_ros.api.node": ("StartedNode",),
     "drco_ros.api.uncertain": ("Uncertain",),
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from drco_ros.api.atoms import tan as tan
     from drco_ros.api.atoms import tanh as tanh
     from drco_ros.api.node import StartedNode as StartedNode
+    from drco_ros.api.resource import Resource as Resource
     from drco_ros.api.run import save as save
     from drco_ros.api.run import serve as serve
     from drco_ros.api.run import solve as solve

@@ -18,7 +18,8 @@ def check_as_in_paper(fleet: Fleet, what: str) -> None:
     if fleet.coupled:
         raise InputError(
             f"{what} serves only the paper's kind of problem, in which robots are tied by shared variables alone, "
-            "and this fleet has plans of their own; solve it with `schedule: adaptive`, and `inner: exchange` or `private`",
+            "and this fleet has plans of their own; "
+            "solve it with `schedule: adaptive`, and with `inner: exchange` or `private`",
             fleet.place,
         )
 
@@ -44,7 +45,7 @@ def check_settings(fleet: Fleet, name: str) -> None:
 
 
 def check_reserves(fleet: Fleet, local: LocalProblem) -> None:
-    """A robot that a majority leaves out may go on with any plan that it ever had, so its reserve must cover them all."""
+    """A robot that a majority leaves out may go on with any of its old plans, so its reserve must cover them."""
     for use in local.uses if fleet.algorithm.quorum == "majority" else ():
         resource = use.resource
         uncovered = ~(use.most <= (1 + RESERVE_ROUNDING) * resource.sign * resource.reserve + NEGLIGIBLE)
@@ -52,7 +53,8 @@ def check_reserves(fleet: Fleet, local: LocalProblem) -> None:
             entry = int(np.where(np.isfinite(resource.limit) & uncovered, use.most, -np.inf).argmax())
             raise InputError(
                 f"{_MAJORITY}: within its variables' bounds {quoted(use.term.text)} can reach "
-                f"{resource.sign * use.most[entry]:.9g}, and {resource.reserve[entry]:.9g} is set aside for a robot that "
-                f"is left out; give {quoted(resource.name)} a `reserve` that covers it, or use `quorum: all`",
+                f"{resource.sign * use.most[entry]:.9g}, and {resource.reserve[entry]:.9g} is set aside for a "
+                f"robot that is left out; give {quoted(resource.name)} a `reserve` that covers it, "
+                "or use `quorum: all`",
                 use.term.place,
             )

@@ -124,8 +124,7 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
             )
         ),
         agents={
-            r.robot: AgentResult(r.status, _point(r), values(r.plan), r.proofs, r.missing, r.reason)
-            for r in reports
+            r.robot: AgentResult(r.status, _point(r), values(r.plan), r.proofs, r.missing, r.reason) for r in reports
         },
         conflict=lead.conflict,
         missing=tuple(name for name in lead.roster if any(name in r.missing for r in members)),

@@ -62,7 +62,9 @@ class Reviser:
 
     def _agreed(self, fleet: Fleet) -> Iterator[Variable]:
         yield from fleet.variables
-        yield from (variable for robot in fleet.robots if robot.name != self._name for variable in robot.variables)
+        named = {pair for robot in fleet.robots for pair in robot.named}
+        for robot in fleet.robots:
+            yield from robot.outline(named).variables if robot.name == self._name else robot.variables
 
     @cached_property
     def _relied_on(self) -> list[tuple[str, Facts]]:

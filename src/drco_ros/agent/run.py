@@ -83,7 +83,10 @@ class Run:
             def listed(variables: tuple[problem.Variable, ...]) -> tuple[VariableValue, ...]:
                 return tuple(VariableValue(each.name, each.shape, values[each.name]) for each in variables)
 
-            x, own = listed(local.problem.shared), (*listed(local.problem.private), *_resources(local.problem.resources, best))
+            x, own = (
+                listed(local.problem.shared),
+                (*listed(local.problem.private), *_resources(local.problem.resources, best)),
+            )
         own += tuple(VariableValue(f"{name}.conflict", (0,), np.zeros(0)) for name in outcome.conflict_resources)
         lowers, uppers = np.array(best.history, dtype=float).reshape(-1, 2).T.copy()
         status = Status.SOLVED_PARTIAL if outcome.status == Status.SOLVED and self.excluded else outcome.status

@@ -117,20 +117,20 @@ class Examiner:
         return self._added_up(judged, records)
 
     def _added_up(self, judged: JudgedIterates, records: list[Record]) -> tuple[JudgedIterates, list[Record]]:
-        """A proof of each robot's part is no proof of the point, unless their uses fit. Those in a broken sum lose it."""
+        """The robots' proofs prove the point only if their uses fit. Those in a broken sum lose theirs."""
         limits = self._question.limits
         if not limits.size or any(record.verdict != Verdict.PROVEN for record in records):
             return judged, records
         resources = self._run.local.problem.resources
-        rows = np.zeros((len(records), limits.size + len(resources)))
-        for row, record in zip(rows, records, strict=True):
-            with blaming(record.author):
-                row[:] = unpack(record.payload)[2].reshape(row.shape)
-        uses, flags = np.split(rows, [limits.size], 1)
+        width = limits.size + len(resources)
+        # They are the last of three parts. With many robots, taking each record apart would cost more than the solve.
+        if short := next((record for record in records if len(record.payload) < 4 + width), None):
+            raise PeerError(f"the record of {short.author} cannot be read: it has no uses")
+        uses, flags = np.split(np.array([record.payload[-width:] for record in records]), [limits.size], 1)
         broken = limits.broken(uses, flags.any(0).repeat([resource.size for resource in resources]))
         if not broken.any():
             return replace(judged, used=exact_totals(uses)), records
-        blamed = uses[:, broken].any(1) | ~uses[:, broken].any()
+        blamed = np.logical_or(uses[:, broken].any(1), not uses[:, broken].any())
         pairs = zip(records, blamed.tolist(), strict=True)
         return judged, [replace(record, verdict=Verdict.VIOLATED) if lost else record for record, lost in pairs]
 
@@ -160,7 +160,9 @@ class Examiner:
             violation=judgement.distance,
             surfaces=len(judgement.surfaces),
             digest=digest(iterates.astype("<f8").tobytes()),
-            payload=pack(iterates if leading else nothing(), self._inner.offer(judgement.surfaces), *self._uses(judged)),
+            payload=pack(
+                iterates if leading else nothing(), self._inner.offer(judgement.surfaces), *self._uses(judged)
+            ),
         )
 
     def _restriction(self, judged: JudgedIterates) -> float:

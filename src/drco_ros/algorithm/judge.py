@@ -121,7 +121,9 @@ class Judge:
 
     def rows(self, with_cost: bool, ignored: frozenset[str]) -> list[int]:
         """Those that count."""
-        counted = (with_cost if row.is_cost else ignored.isdisjoint(row.term.expr.variables) for row in self._local.rows)
+        counted = (
+            with_cost if row.is_cost else ignored.isdisjoint(row.term.expr.variables) for row in self._local.rows
+        )
         return [index for index, counts in enumerate(counted) if counts]
 
     def certain_excesses(self, point: Values, ignored: frozenset[str]) -> dict[str, float]:

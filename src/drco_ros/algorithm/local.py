@@ -80,7 +80,9 @@ class LocalProblem:
         self._constraints = [*problem.constraints, *(use.term for use in self.uses)]
         self.uncertain_cost = bool(problem.objective.expr.uncertain)
         free = [_worst_cost(problem)] if self.uncertain_cost else []
-        self.layout = layout = Layout([*problem.variables, *(use.variable for use in self.uses), *free] or [_PLACEHOLDER])
+        self.layout = layout = Layout(
+            [*problem.variables, *(use.variable for use in self.uses), *free] or [_PLACEHOLDER]
+        )
         shared = sum(variable.size for variable in problem.shared)
         self.box = VariableBox(shared, layout.lower, layout.upper)
         self.cost_expr = Expr("variable", (), (), WORST_COST) if free else problem.objective.expr

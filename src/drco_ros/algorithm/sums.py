@@ -1,6 +1,6 @@
-"""The limits on the sums of the robots' uses. Every vector here has all resources' entries end to end, times their signs.
+"""The limits on the sums of the robots' uses.
 
-All of it is exact sums and comparisons, so it is the same on any processor.
+Every vector here has all resources' entries end to end, times their signs. Sums are exact, so every processor agrees.
 """
 
 from __future__ import annotations
@@ -81,8 +81,11 @@ class SumLimits:
         """
         terms = np.vstack([self.signs * uses[:, self.entries], -self.ends])
         excess = exact_totals(terms)
-        sides = (exact_totals(np.abs(terms)) + np.abs(excess)) / 2
-        allowed = np.where(uncertain[self.entries], 0.0, tolerance * np.maximum(1.0, sides))
+        excess = np.where(self.exact, np.abs(excess), excess)
+        tolerant = (excess > 0) & ~uncertain[self.entries]
+        allowed = np.zeros(len(excess))
+        sides = (exact_totals(np.abs(terms[:, tolerant])) + excess[tolerant]) / 2
+        allowed[tolerant] = tolerance * np.maximum(1.0, sides)
         broken = np.zeros(self.size, bool)
-        broken[self.entries] = np.where(self.exact, np.abs(excess), excess) > allowed
+        broken[self.entries] = excess > allowed
         return broken

@@ -74,7 +74,8 @@ class OwnUse:
             return self.found(point)
         if not self.is_uncertain:
             with np.errstate(all="ignore"):
-                return Ranges({name: between(values, values) for name, values in point.items()}).of(self._expr)[1]
+                leaves = {name: between(values, values) for name, values in point.items()}
+                return np.asarray(Ranges(leaves).of(self._expr)[1])
         allowed = point[self.variable.name]
         if self._joint:
             return np.fmin(allowed, self._joint.bounds(point))

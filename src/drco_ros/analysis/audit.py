@@ -72,7 +72,9 @@ def audit(run: RecordedRun) -> list[Check]:
 
 
 def _bits(report: Report) -> object:
-    return tuple((each.name, each.shape, each.values.tobytes()) for each in report.x)
+    return tuple(
+        (each.name, each.shape, each.values.tobytes()) for each in (*report.x, *report.of_resources("used").values())
+    )
 
 
 def _agree(findings: Findings, what: str, said: Mapping[str, object]) -> None:
@@ -92,7 +94,7 @@ def _iterates(run: RecordedRun, iteration: int) -> dict[str, Iterate]:
 def _proving(report: Report) -> int | None:
     """The iteration that gave the report its point."""
     found = np.flatnonzero(report.upper_history == report.upper)
-    return int(found[0]) + 1 if report.x and len(found) else None
+    return int(found[0]) + 1 if report.has_point and len(found) else None
 
 
 def _point(run: RecordedRun) -> Check:
@@ -114,10 +116,12 @@ def _point(run: RecordedRun) -> Check:
         _agree(findings, f"the iterate of iteration {iteration}", points)
     lacking: set[str] = set()
     for report in reports:
-        findings.require(report.x or not Status.of(report.status).safe, f"{report.robot} says solved, and has no point")
+        findings.require(
+            report.has_point or not Status.of(report.status).safe, f"{report.robot} says solved, and has no point"
+        )
         if proving := _proving(report):
             judged = _iterates(run, proving)
-            x = np.concatenate([each.values for each in report.x])
+            x = np.concatenate([np.zeros(0), *(each.values for each in report.x)])
             lacking.update(name for name in run.members if name not in judged)
             for name, each in judged.items():
                 findings.require(
@@ -126,7 +130,7 @@ def _point(run: RecordedRun) -> Check:
             same = all(each.upper.tobytes() == x.tobytes() for each in judged.values())
             findings.require(same, f"x at {report.robot} is not the point that was proven in iteration {proving}")
     findings.lack("the proven iterate", [name for name in run.members if name in lacking])
-    if not any(each.x for each in reports):
+    if not any(each.has_point for each in reports):
         return findings.conclude("no robot claims a point")
     holders = sum(_bits(each) == _bits(run.lead) for each in reports)
     return findings.conclude(f"{holders} of {len(run.members)} robots hold the point that all proved, bit for bit")
@@ -171,7 +175,9 @@ def _final_bounds(findings: Findings, run: RecordedRun, report: Report) -> None:
         findings.require(
             reached == (report.lower, report.upper), f"{robot}: the bounds are not those of its iterations"
         )
-        findings.require(bool(report.x) == (report.upper < math.inf), f"{robot}: a point and its cost go together")
+        shares = any(len(each.lower) for _, each in run.parts[robot].iterates.values())
+        holds = bool(report.x) == (report.upper < math.inf) or not (report.x or shares)
+        findings.require(holds, f"{robot}: a point and its cost go together")
     if Status.of(report.status).optimal:
         allowed = report.tolerance * (1 if report.stop == "gap" else len(run.members))
         findings.require(gap <= allowed, f"{robot} says solved with a gap of {gap:.3g}, above {allowed:.3g}")

@@ -15,13 +15,14 @@ from drco_ros.algorithm.local import CERTAIN_TOLERANCE, LocalProblem, label
 from drco_ros.algorithm.schedule import Paper
 from drco_ros.analysis.audit import PASSED, ROUNDING, Check, Findings
 from drco_ros.analysis.recording import RecordedRun, between, listed
+from drco_ros.analysis.refit import check_fit, with_uses
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
-from drco_ros.model.fleet import Fleet, full_topic
+from drco_ros.model.fleet import Fleet, dotted, full_topic
 from drco_ros.model.frames import in_fleet_frame
 from drco_ros.model.live import POSES, Live, Reading
 from drco_ros.model.settings import RELATIVE_TOLERANCE
-from drco_ros.protocol.messages import Report, Verdict
+from drco_ros.protocol.messages import Report, VariableValue, Verdict
 
 # A robot freezes its data as it opens a run. It and the recorder hear a topic at slightly different times.
 _BEFORE, _AFTER = 0.5, 0.1  # seconds
@@ -59,7 +60,7 @@ class Prover:
     def check(self, run: RecordedRun) -> Check:
         findings = Findings("proof")
         lead = run.lead
-        if not lead.x:
+        if not lead.has_point:
             return Check(findings.name, PASSED, "there is no point to prove")
         if not self.fleets:
             findings.gaps.append("give the fleet file with --fleet to prove the point again")
@@ -82,6 +83,10 @@ class Prover:
                 unknown.setdefault(str(cause), []).append(name)
         findings.gaps += [f"{cause} ({listed(names)})" for cause, names in unknown.items()]
         if not findings.faults and not findings.gaps:
+            if resources := self.fleets[0].resources:
+                sound = {name: self._sound(each, others[name]) for name, each in best.items()}
+                others = {name: iter(trials) for name, trials in sound.items()}
+                check_fit(findings, lead, resources, ([(t.local, t.point) for t in each] for each in sound.values()))
             holds, fault = self._costs(lead, best, others)
             if not holds and undated:
                 findings.gaps.append(f"{_MAYBE_NEWER} ({listed(undated)})")
@@ -89,6 +94,13 @@ class Prover:
                 findings.require(holds, fault)
         data = ", with the recorded live data" if live else ""
         return findings.conclude(f"x satisfies all {len(best)} robots' constraints for every y and costs `upper`{data}")
+
+    @staticmethod
+    def _sound(first: PointCheck, others: Iterator[PointCheck]) -> list[PointCheck]:
+        found = [first]
+        with suppress(Unknown):
+            found += (each for each in others if not each.fault)
+        return found
 
     def problems(self, run: RecordedRun) -> dict[str, PointCheck]:
         """Those of the members' problems that can be set up, for pictures."""
@@ -133,18 +145,21 @@ class Prover:
             raise Unknown("no fleet file holds the robot's entry")
         robot = fleet.robot(name)
         lead = run.lead
-        report = run.parts[name].report if name in run.parts else None
-        own = report.own if report and report.upper == lead.upper else ()
+        own = _plan(run, name)
         if [(each.name, each.shape) for each in own] != [(each.name, each.shape) for each in robot.variables]:
             raise Unknown("the bag lacks the values of private variables")
         point = {each.name: each.values for each in (*lead.x, *own)}
+        for owner in dict(robot.named):
+            point |= {dotted(owner, each.name): each.values for each in _plan(run, owner)}
+        if any(len(point.get(key, ())) != variable.size for key, variable in fleet.named_by(robot).items()):
+            raise Unknown("the bag lacks the plans of the robots that it names")
         if not robot.live:
             if name not in self._fixed:
                 self._fixed[name] = LocalProblem(fleet.problem(name), whole_rows=False)
             key = b"".join(each.tobytes() for each in point.values())
             if judge and self._last.get(name, (None,))[0] != key:
                 self._last[name] = key, _judged(fleet, self._fixed[name], point, lead)
-            yield self._last[name][1] if judge else PointCheck(self._fixed[name], point)
+            yield self._last[name][1] if judge else PointCheck(self._fixed[name], with_uses(self._fixed[name], point))
             return
         usable = False
         for values in _snapshots(run, fleet, name):
@@ -153,10 +168,15 @@ class Prover:
                 usable = True
             except InputError:
                 continue  # the robot refused this reading too
-            yield _judged(fleet, local, point, lead) if judge else PointCheck(local, point)
+            yield _judged(fleet, local, point, lead) if judge else PointCheck(local, with_uses(local, point))
         if not usable:
             topics = listed(sorted({entry.topic for entry in robot.live}))
             raise Unknown(f"the bag lacks the live data on {topics} at the start of the run")
+
+
+def _plan(run: RecordedRun, name: str) -> tuple[VariableValue, ...]:
+    report = run.parts[name].report if name in run.parts else None
+    return report.plan if report and report.upper == run.lead.upper else ()
 
 
 def _tolerance(report: Report) -> float:
@@ -164,7 +184,7 @@ def _tolerance(report: Report) -> float:
 
 
 def _judged(fleet: Fleet, local: LocalProblem, point: Mapping[str, Array], lead: Report) -> PointCheck:
-    layout = local.layout
+    layout, point = local.layout, with_uses(local, point)
     vector = np.concatenate([point.get(each.name, np.zeros(1)) for each in layout.variables])
     if not ((layout.lower <= vector) & (vector <= layout.upper)).all():
         return PointCheck(local, point, fault="the point is outside the variables' bounds")

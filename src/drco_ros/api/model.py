@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -13,15 +14,17 @@ from drco_ros.api.agent import Agent, listed
 from drco_ros.api.bounds import declared_bounds
 from drco_ros.api.part import TranslatedAgent
 from drco_ros.api.printer import printed
+from drco_ros.api.resource import Resource, fleet_resources
 from drco_ros.api.text import Names
-from drco_ros.api.variables import fleet_variables
+from drco_ros.api.variables import FleetVariable, fleet_variables
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError, Place, quoted, suggestion
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.reader import read_as_written
-from drco_ros.model.fleet import FORMAT, Fleet
+from drco_ros.model.fleet import FORMAT, Fleet, dotted
 from drco_ros.model.implied.fleet import complete
+from drco_ros.model.references import bound
 from drco_ros.oracle.reliance import with_implied
 
 if TYPE_CHECKING:
@@ -33,25 +36,48 @@ _SECTIONS = {key: setting.section for key, setting in SETTINGS.items()} | {
     "key_file": "network",
     "goal": "runs",
     "frame": "runs",
+    "path": "runs",
+    "path_step": "runs",
 }
+Shared: TypeAlias = Iterable[cp.Variable | Resource] | cp.Variable | Resource
 
 
 class Model:
     """A roster of agents, with their parameters' present values. A bare name is a robot that is defined elsewhere."""
 
-    def __init__(self, roster: Iterable[Agent | str], shared: Iterable[cp.Variable] | cp.Variable = ()) -> None:
+    def __init__(self, roster: Iterable[Agent | str], shared: Shared = (), coupled: bool = False) -> None:
         self._roster = _roster(roster)
         self._agents = [agent for agent in self._roster.values() if agent]
-        self.variables = fleet_variables(self._agents, listed(shared, cp.Variable, Place(trail=("shared",))))
+        given = listed(shared, object, Place())
+        variables = listed(
+            [each for each in given if not isinstance(each, Resource)], cp.Variable, Place(trail=("shared",))
+        )
+        used = (resource for agent in self._agents for resource in agent.uses)
+        self._resources = fleet_resources([*(each for each in given if isinstance(each, Resource)), *used])
+        self._coupled = coupled
+        self.variables = fleet_variables(self._agents, variables, coupled or bool(self._resources))
+        self._by_owner: dict[str | None, list[FleetVariable]] = defaultdict(list)
+        for variable in self.variables:
+            self._by_owner[variable.owner].append(variable)
         self._check_shared()
-        names = {each.id: variable.name for variable in self.variables for each in variable.objects}
-        self.parts = {agent.name: TranslatedAgent(agent, names) for agent in self._agents}
+        by_id = {each.id: variable for variable in self.variables for each in variable.objects}
+        self.parts = {agent.name: TranslatedAgent(agent, self._names(agent, by_id)) for agent in self._agents}
+
+    def _names(self, agent: Agent, by_id: Mapping[int, FleetVariable]) -> dict[int, str]:
+        """What the agent calls each variable, by cvxpy's number."""
+        names = {each.id: variable.name for variable in self._by_owner[None] for each in variable.objects}
+        for each in agent.variables():
+            if (variable := by_id.get(each.id)) and variable.owner is not None:
+                names[each.id] = (
+                    variable.name if variable.owner == agent.name else dotted(variable.owner, variable.name)
+                )
+        return names
 
     def fleet(self, settings: Mapping[str, Any]) -> Fleet:
         """The file's reader checks all but the expressions and their data, which never become text."""
         fleet = read_as_written(Value(Node.of(self._outline(settings))))
         robots = tuple(self.parts[r.name].fill(r) if r.name in self.parts else r for r in fleet.robots)
-        return complete(replace(fleet, robots=robots))
+        return complete(bound(replace(fleet, robots=robots)))
 
     def document(self, settings: Mapping[str, Any]) -> Node:
         """The fleet file."""
@@ -60,7 +86,7 @@ class Model:
         for name, part in self.parts.items():
             robot, outline = fleet.robot(name), document["agents"][name]
             entry = {"variables": outline["variables"], "uncertain": outline["uncertain"]}
-            entry |= printed(robot, Names([*(v.name for v in self.variables), *robot.data, *robot.sets]))
+            entry |= printed(robot, Names([*part.variables.values(), *robot.data, *robot.sets]))
             document["agents"][name] = {key: value for key, value in (entry | part.placement).items() if value}
         return Node.of(with_implied(document, fleet))
 
@@ -68,16 +94,16 @@ class Model:
         """Give each variable its value at the proven point, or None."""
         for variable in self.variables:
             values: Mapping[str, Array] = result.x or {}
-            if values and variable.owner is not None:
+            if result.x is not None and variable.owner is not None:
                 values = _private(result.agents.get(variable.owner), values)
             value = values.get(variable.name)
             for each in variable.objects:
                 each.value = None if value is None else np.array(value).reshape(each.shape)
 
     def _check_shared(self) -> None:
-        shared = [variable.objects[0] for variable in self.variables if variable.owner is None]
-        if not shared:
-            raise InputError("the agents need at least one shared variable")
+        shared = [variable.objects[0] for variable in self._by_owner[None]]
+        if not self.variables and len(self._agents) == len(self._roster):
+            raise InputError("the agents need at least one shared variable, or a private one")
         named = {variable.name() for variable in shared if variable.name() != f"var{variable.id}"}
         if len(self._agents) < len(self._roster) and len(named) < len(shared):
             raise InputError("give each shared variable a `name=` of its own: the other robots know it by that")
@@ -87,7 +113,12 @@ class Model:
         entries: dict[str, Any] = dict.fromkeys(self._roster, "elsewhere")
         for name, part in self.parts.items():
             entries[name] = {"variables": self._declarations(name), "uncertain": part.regions, **part.placement}
-        document: dict[str, Any] = {"format": FORMAT, "variables": self._declarations(None), "agents": entries}
+        sections = {"coupled": self._coupled, "variables": self._declarations(None), "resources": self._resources}
+        document: dict[str, Any] = {
+            "format": FORMAT,
+            **{k: each for k, each in sections.items() if each},
+            "agents": entries,
+        }
         for key, value in settings.items():
             if key not in _SECTIONS:
                 raise InputError(f"{quoted(key)} is not a setting{suggestion(key, _SECTIONS)}")
@@ -97,7 +128,7 @@ class Model:
 
     def _declarations(self, owner: str | None) -> dict[str, Any]:
         """The `variables` section of one agent, or of the fleet."""
-        own = {variable.name: variable.objects[0] for variable in self.variables if variable.owner == owner}
+        own = {variable.name: variable.objects[0] for variable in self._by_owner[owner]}
         return {name: _declaration(*declared_bounds(each)) for name, each in own.items()}
 
 

@@ -13,7 +13,7 @@ from drco_ros.model.fleet import Robot, Source
 
 
 class TranslatedAgent:
-    """`variables` gives the fleet's name for each of cvxpy's numbers."""
+    """`variables` gives this robot's name for each of cvxpy's numbers."""
 
     def __init__(self, agent: Agent, variables: Mapping[int, str]) -> None:
         translate = Translator(variables)
@@ -25,6 +25,11 @@ class TranslatedAgent:
             with _translating(agent.name, f"constraint {number}") as place:
                 formula = translate.constraint(constraint)
                 self._constraints.append(Source(formula.text, place, formula))
+        self._uses = {}
+        for resource, use in agent.uses.items():
+            with _translating(agent.name, f"use of {resource.name}") as place:
+                formula = translate(use)
+                self._uses[resource.name] = Source(formula.text, place, formula)
         self._data = translate.data
         self.agent, self.variables = agent, variables
         self.entries, self.folded, self.uncertain = translate.entries, translate.folded, translate.uncertain
@@ -35,7 +40,8 @@ class TranslatedAgent:
                 self.regions[name] = parameter.region
 
     def fill(self, robot: Robot) -> Robot:
-        return replace(robot, data=self._data, objective=self._objective, constraints=tuple(self._constraints))
+        constraints = tuple(self._constraints)
+        return replace(robot, data=self._data, objective=self._objective, constraints=constraints, uses=self._uses)
 
 
 @contextmanager

@@ -19,10 +19,11 @@ _OPERANDS = 50  # of one sum, so that 50 long parts are still within them
 
 
 def printed(robot: Robot, names: Names) -> dict[str, Any]:
-    """The robot's `data`, `define`, `objective` and `constraints`. A shared, long or deep part gets a name."""
+    """The robot's `data`, `define`, `objective`, `constraints` and `uses`. A shared, long or deep part gets a name."""
     objective = [robot.objective.as_expression] if robot.objective else []
     constraints = [source.as_constraint for source in robot.constraints]
-    formulas = order(*reversed([*objective, *constraints]))
+    parts = {name: source.as_expression for name, source in robot.uses.items()}
+    formulas = order(*reversed([*objective, *constraints, *parts.values()]))
     uses = Counter(arg for formula in formulas for arg in formula.args)
     definitions: dict[str, str] = {}
     texts: dict[Formula, Text] = {}
@@ -49,6 +50,7 @@ def printed(robot: Robot, names: Names) -> dict[str, Any]:
         "define": definitions,
         "objective": texts[objective[0]].text if objective else None,
         "constraints": [texts[constraint].text for constraint in constraints],
+        "uses": {name: texts[part].text for name, part in parts.items()},
     }
 
 

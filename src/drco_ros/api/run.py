@@ -22,11 +22,9 @@ from drco_ros.ros.environment import require_ros
 from drco_ros.simulate import simulate
 
 if TYPE_CHECKING:
-    import cvxpy as cp
-
     from drco_ros.agent.result import Result
     from drco_ros.api.agent import Agent
-    from drco_ros.api.model import Model
+    from drco_ros.api.model import Model, Shared
 
     Roster = Iterable[Agent | str]
 
@@ -42,10 +40,10 @@ def solve(fleet: Iterable[Agent] | Fleet | str | Path, **settings: Any) -> Resul
     return result
 
 
-def serve(fleet: Roster | Fleet | str | Path, name: str, *, shared: Iterable[cp.Variable] = (), **settings: Any) -> int:
+def serve(fleet: Roster | Fleet | str | Path, name: str, *, shared: Shared = (), **settings: Any) -> int:
     """Run the robot `name` as a ROS node until the process is signalled, and return its exit status.
 
-    `shared` lists the fleet's variables that none of the given agents uses.
+    `shared` lists the fleet's variables and resources that none of the given agents uses.
     """
     described, _ = _read(fleet, shared, settings)
     require_ros()
@@ -59,7 +57,7 @@ def start(
     name: str,
     *,
     on_result: Callable[[Result], object] | None = None,
-    shared: Iterable[cp.Variable] = (),
+    shared: Shared = (),
     ros_arguments: Sequence[str] = (),
     **settings: Any,
 ) -> StartedNode:
@@ -77,13 +75,13 @@ def start(
     return StartedNode(described, name, model, on_result, words if "--ros-args" in words else ["--ros-args", *words])
 
 
-def save(agents: Roster, path: str | Path, *, shared: Iterable[cp.Variable] = (), **settings: Any) -> None:
+def save(agents: Roster, path: str | Path, *, shared: Shared = (), **settings: Any) -> None:
     """Write the agents as a fleet file, with their parameters' current values.
 
     If one file could not hold all the data, the large tables go to CSV files beside it.
     """
     path = Path(path)
-    document = _model(agents, shared).document(settings)
+    document = _model(agents, shared, settings).document(settings)
     tables: dict[str, str] = {}
     if _numbers(document) > _ONE_FILE:
         document, tables = without_tables(document, path.stem)
@@ -112,18 +110,17 @@ def _write(folder: Path, texts: Mapping[str, str]) -> None:
         (folder / name).write_text(text, encoding="utf-8")
 
 
-def _read(
-    fleet: Roster | Fleet | str | Path, shared: Iterable[cp.Variable], settings: dict[str, Any]
-) -> tuple[Fleet, Model | None]:
+def _read(fleet: Roster | Fleet | str | Path, shared: Shared, settings: dict[str, Any]) -> tuple[Fleet, Model | None]:
     if isinstance(fleet, Fleet):
         return override(fleet, settings), None
     if isinstance(fleet, str | Path):
         return load(fleet, **settings), None
-    model = _model(fleet, shared)
+    model = _model(fleet, shared, settings)
     return model.fleet(settings), model
 
 
-def _model(agents: Roster, shared: Iterable[cp.Variable]) -> Model:
+def _model(agents: Roster, shared: Shared, settings: dict[str, Any]) -> Model:
+    """Takes `coupled` out of the settings, since it decides the variables' names."""
     from drco_ros.api.model import Model  # late: it imports cvxpy
 
-    return Model(agents, shared)
+    return Model(agents, shared, bool(settings.pop("coupled", False)))

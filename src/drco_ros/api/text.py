@@ -99,6 +99,9 @@ class Names:
         self._taken = {*taken, *CONSTANTS, *keyword.kwlist}
         self._tried: dict[str, int] = {}
 
+    def copy(self) -> Names:
+        return Names(self._taken)
+
     def new(self, wanted: str) -> str:
         stem = unicodedata.normalize("NFKC", wanted)
         if not stem.isidentifier():

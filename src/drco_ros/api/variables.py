@@ -25,27 +25,43 @@ class FleetVariable:
     objects: tuple[cp.Variable, ...]
 
 
-def fleet_variables(agents: Sequence[Agent], shared: Iterable[cp.Variable]) -> list[FleetVariable]:
-    """In order of name, which is the same in every robot's process, whichever variables its own agent uses."""
-    owners = {variable.id: agent.name for agent in agents for variable in agent.private}
+def fleet_variables(
+    agents: Sequence[Agent], shared: Iterable[cp.Variable], coupled: bool = False
+) -> list[FleetVariable]:
+    """In order of name, which is the same in every robot's process, whichever variables its own agent uses.
+
+    With plans of their own, which `coupled` may say beforehand, several agents may each have a variable of one name.
+    """
+    owners: dict[int, str] = {}
+    for agent in agents:
+        for variable in agent.private:
+            if (owner := owners.setdefault(variable.id, agent.name)) != agent.name:
+                raise InputError(
+                    f"the variable {quoted(variable.name())} is private to {owner}", Place(trail=(agent.name,))
+                )
     found = {variable.id: variable for variable in shared}
     users: dict[int, set[str]] = defaultdict(set)
     for agent in agents:
         with located(Place(trail=(agent.name,))):
             for variable in agent.variables():
-                if (owner := owners.get(variable.id, agent.name)) != agent.name:
-                    raise InputError(f"the variable {quoted(variable.name())} is private to {owner}")
+                coupled |= owners.get(variable.id, agent.name) != agent.name
                 found[variable.id] = variable
                 users[variable.id].add(agent.name)
     namesakes: dict[tuple[bool, str], list[cp.Variable]] = defaultdict(list)
     for _, variable in sorted(found.items()):
         if variable.size:
             namesakes[variable.id in owners, variable.name()].append(variable)
-    names = Names()
-    variables = []
+    coupled |= all(private for private, _ in namesakes)
+    names: dict[str | None, Names] = {None: Names()}
+    variables: list[FleetVariable] = []
     for (private, name), group in sorted(namesakes.items()):
         together = [group] if not private and _are_one(group, users) else [[variable] for variable in group]
-        variables += [FleetVariable(names.new(name), owners.get(each[0].id), tuple(each)) for each in together]
+        for each in together:
+            holder = owners.get(each[0].id)
+            scope = holder if coupled else None
+            if scope not in names:  # the shared variables have all come by now
+                names[scope] = names[None].copy()
+            variables.append(FleetVariable(names[scope].new(name), holder, tuple(each)))
     return variables
 
 

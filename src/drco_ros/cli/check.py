@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from drco_ros.agent.compatibility import check_settings
 from drco_ros.agent.inputs import check_robot
 from drco_ros.cli.options import add_fleet, fleet_path, loaded_fleet
+from drco_ros.model.arrays import Array
 from drco_ros.model.file.key_file import fleet_key
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.implied.premises import SIDES
@@ -44,6 +46,21 @@ def _accuracy_lines(known: Accuracy, stop: str) -> Iterator[str]:
         yield f"  and at most {known.if_delivered:.6g}{scale} if its counters hear every link of the graph"
 
 
+def _ties(fleet: Fleet) -> Iterator[str]:
+    for resource in fleet.resources:
+        users = sum(resource.name in robot.uses for robot in fleet.robots)
+        relation = resource.relation.replace("_", " ")
+        limit = _numbers(resource.limit[:1] if len(set(resource.limit.tolist())) == 1 else resource.limit)
+        yield f"resource {resource.name}: {relation} {limit}, used by {users} of this file's robots"
+    for robot in fleet.robots:
+        if robot.named:
+            yield f"{robot.name}: names {', '.join(fleet.named_by(robot))}"
+
+
+def _numbers(values: Array) -> str:
+    return ", ".join([*(f"{value:.15g}" for value in values[:_SHOWN]), *["..."] * (len(values) > _SHOWN)])
+
+
 def _derived(fleet: Fleet) -> Iterator[dict[str, Any]]:
     """Each side of a variable that has a derived bound in some entry."""
     owners = [(None, fleet.variables), *((robot.name, robot.variables) for robot in fleet.robots)]
@@ -57,8 +74,7 @@ def _derived(fleet: Fleet) -> Iterator[dict[str, Any]]:
 
 
 def _derived_line(found: Mapping[str, Any]) -> str:
-    values = np.ravel(found["bound"])
-    numbers = ", ".join([*(f"{value:.15g}" for value in values[:_SHOWN]), *["..."] * (len(values) > _SHOWN)])
+    numbers = _numbers(np.ravel(found["bound"]))
     bound = f"[{numbers}]" if np.ndim(found["bound"]) else numbers
     owner = f"{found['agent']}'s " if found["agent"] else ""
     relation = ">=" if found["side"] == "lower" else "<="
@@ -68,10 +84,12 @@ def _derived_line(found: Mapping[str, Any]) -> str:
 def execute(args: argparse.Namespace) -> int:
     fleet = loaded_fleet(args)
     fleet_key(fleet)
+    check_settings(fleet, fleet.roster[0])
     proofs: dict[str, dict[str, str] | None] = {}
     relies_on = {}
     for robot in fleet.robots:
-        if robot.objective or robot.constraints or robot.variables or robot.radio:  # else it may be in another file
+        stated = robot.objective or robot.constraints or robot.variables or robot.uses or robot.radio
+        if stated and not robot.withheld:  # else it may be in another file
             Links(fleet, robot.name)
             local = check_robot(fleet, robot.name)
             proofs[robot.name] = local.methods() if local else None
@@ -85,6 +103,8 @@ def execute(args: argparse.Namespace) -> int:
         print(json.dumps({"valid": True, **found, "derived": derived, "relies_on": relies_on}))
         return 0
     print(f"{fleet_path(args)}: valid; {len(fleet.roster)} robots share {fleet.layout.size} numbers")
+    for line in _ties(fleet):
+        print(line)
     for each in derived:
         print(_derived_line(each))
     for name, others in relies_on.items():

@@ -13,7 +13,7 @@ from drco_ros.model.file.reader import load
 from drco_ros.model.fleet import Fleet
 from drco_ros.network.links import Links
 
-EXAMPLES = ("case6", "rendezvous", "locate")
+EXAMPLES = ("case6", "rendezvous", "locate", "charging", "platoon")
 
 
 def add_fleet(parser: argparse.ArgumentParser, required: bool = False) -> None:

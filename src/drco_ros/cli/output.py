@@ -16,7 +16,7 @@ from drco_ros.model.arrays import Array
 from drco_ros.model.fleet import Fleet
 from drco_ros.protocol.messages import Iterate, Message, Termination
 
-_LISTED = 12  # robots whose proofs are printed; the JSON has all
+_LISTED = 12  # robots whose plans and proofs are printed; the JSON has all
 
 
 def number(value: float, digits: int = 9) -> str:
@@ -77,14 +77,30 @@ def _assignments(values: Mapping[str, Array]) -> Iterator[str]:
         yield f"  {name} = {text}"
 
 
+def _plans(result: Result) -> Iterator[str]:
+    plans = [(name, agent.private) for name, agent in result.agents.items() if agent.private]
+    if plans:
+        yield "plans, proven to fit together:"
+    for name, plan in plans[:_LISTED]:
+        yield from _assignments({f"{name}.{variable}": values for variable, values in plan.items()})
+    if len(plans) > _LISTED:
+        yield f"  and {len(plans) - _LISTED} more robots; --json lists all"
+    for name, resource in result.resources.items():
+        yield f"resource {name}:"
+        yield from _assignments({"used": resource.used, "price": resource.price})
+
+
 def describe(result: Result) -> Iterator[str]:
     yield f"{result.status}{': ' + result.reason if result.reason else ''}"
     for label, names in (("conflict", result.conflict), ("missing", result.missing), ("not covered", result.excluded)):
         if names:
             yield f"{label}: {', '.join(names)}"
     if result.x is not None:
-        yield "common point, proven by every robot of the run:"
-        yield from _assignments(result.x)
+        if result.x:
+            yield "common point, proven by every robot of the run:"
+            yield from _assignments(result.x)
+        if result.resources or not result.x:
+            yield from _plans(result)
         yield f"{number(result.lower)} <= optimum <= {number(result.upper)}, a gap of {number(result.gap, 3)}"
         proofs = [(name, agent.proofs) for name, agent in result.agents.items() if agent.proofs]
         for name, certificates in proofs[:_LISTED]:

@@ -12,11 +12,13 @@ from typing import Any
 from drco_ros.cli.options import add_fleet, checked_fleet, fleet_path, overrides
 from drco_ros.model.errors import InputError, Place
 from drco_ros.model.file.document import Node, read_file, write_text
+from drco_ros.model.file.each import ELSEWHERE
 from drco_ros.model.file.key_file import read_key, write_key
 from drco_ros.model.file.read_settings import SETTINGS
-from drco_ros.model.file.tables import with_tables, without_tables
-from drco_ros.model.fleet import Fleet, namespace
-from drco_ros.oracle.reliance import with_implied
+from drco_ros.model.file.reader import expanded
+from drco_ros.model.file.tables import without_tables
+from drco_ros.model.fleet import Fleet, Robot, namespace
+from drco_ros.oracle.reliance import with_bounds, with_implied
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,9 +31,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     fleet = checked_fleet(args)
     source = fleet_path(args)
-    whole = with_tables(read_file(source), str(source)).plain(keep_arrays=True)
+    whole = expanded(read_file(source), str(source)).plain(keep_arrays=True)
     whole = with_implied(whole, fleet)
     whole.pop("reference", None)  # notes may speak of any robot
+    if fleet.coupled and fleet.variables and not fleet.resources:  # not every robot's own entry shows it
+        whole["coupled"] = "true"
     for key, value in overrides(args).items():
         whole[SETTINGS[key].section] = {**(whole.get(SETTINGS[key].section) or {}), key: value}
     folder = Path(args.folder or source.stem)
@@ -39,7 +43,8 @@ def execute(args: argparse.Namespace) -> int:
     texts = {}
     keys = _keys(whole.get("network") or {}, fleet, folder)
     for name, path in paths.items():
-        agents = {other: entry if other == name else "elsewhere" for other, entry in whole["agents"].items()}
+        known = fleet.as_known_to(name).robots
+        agents = {robot.name: _outline(robot) if robot.withheld else whole["agents"][name] for robot in known}
         document, tables = without_tables(Node.of({**whole, "agents": agents}), path.stem)
         texts[path] = write_text(document)
         texts |= {folder / table: text for table, text in tables.items()}
@@ -47,6 +52,12 @@ def execute(args: argparse.Namespace) -> int:
     written = {name: str(path) for name, path in paths.items()}
     print(json.dumps(written) if args.json else "\n".join(map(str, [*texts, *keys])))
     return 0
+
+
+def _outline(robot: Robot) -> Any:
+    """Another robot's entry: the sizes and bounds of the variables that this file's robot names, and nothing else."""
+    sizes = {variable.name: {"size": variable.shape} if variable.shape else {} for variable in robot.variables}
+    return {ELSEWHERE: "true", "variables": with_bounds(sizes, robot.variables)} if sizes else ELSEWHERE
 
 
 def _keys(network: dict[str, Any], fleet: Fleet, folder: Path) -> dict[Path, bytes]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from drco_ros.model.arrays import Shape
-from drco_ros.model.settings import Runs
+from drco_ros.model.fleet import Fleet
 
 _BY_DEFAULT = "path"
 
@@ -13,6 +13,8 @@ def is_path(shape: Shape) -> bool:
     return len(shape) == 1 or shape[1:] in ((2,), (3,))
 
 
-def is_the_path(name: str, shape: Shape, runs: Runs) -> bool:
+def path_of(fleet: Fleet, robot: str) -> str | None:
     """The one that `runs.path` names. Without that, one that is called `path` and has a position in each row."""
-    return is_path(shape) and (name == runs.path if runs.path else name == _BY_DEFAULT and len(shape) == 2)
+    wanted = fleet.runs.path or _BY_DEFAULT
+    shapes = [each.shape for each in fleet.variables + fleet.robot(robot).variables if each.name == wanted]
+    return wanted if any(is_path(shape) and (fleet.runs.path or len(shape) == 2) for shape in shapes) else None

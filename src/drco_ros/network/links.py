@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import random
 from dataclasses import dataclass
+from functools import cached_property
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
@@ -24,13 +25,19 @@ _CLEAN = 100  # packets in a row, after which a loss is forgotten
 
 @dataclass
 class _Link:
-    random: random.Random
+    seed: str
     dropping: bool = False
     heard: float = -math.inf
     serial: int | None = None
     newest: tuple[int, float] = (0, -math.inf)  # the highest serial on the wire, before any simulated loss, and when
     quality: float = 1.0
+    adds_reach: bool | None = None
     beacon: tuple[list[float], float, float] | None = None  # position, range, when
+
+    @cached_property
+    def dice(self) -> random.Random:
+        """Made at the first draw, since it takes 2.5 kB and most fleets simulate no loss."""
+        return random.Random(self.seed)
 
 
 class Links:
@@ -47,7 +54,7 @@ class Links:
         self._steps = [step[name] for step in steps]
         self.audience = self._audiences[name]  # robots that can ever hear this one
         self.sources = tuple(other for other in fleet.roster if name in self._audiences[other])
-        self._links = {other: _Link(random.Random(f"{fleet.network.seed} {other} {name}")) for other in self.sources}
+        self._links = {other: _Link(f"{fleet.network.seed} {other} {name}") for other in self.sources}
         self._measured: Array | None = None
         self.steady = len(steps) == 1 and not self._ranged and not fleet.network.outages
         self.quiet = self.steady and not fleet.network.loss  # only silence can change these links
@@ -119,7 +126,7 @@ class Links:
             # A two-state chain whose long-run loss is `loss`, in runs of `burst` on average.
             recover = 1 - loss if burst == 1 else min(1 / burst, (1 - loss) / loss)
             chance = 1 - recover if link.dropping else (recover * loss / (1 - loss) if loss < 1 else 1.0)
-            link.dropping = link.random.random() < chance
+            link.dropping = link.dice.random() < chance
         if not link.dropping:
             link.heard = now
         return not link.dropping
@@ -159,4 +166,7 @@ class Links:
         """Whether, by the graph, a relay of that robot's message could reach anyone that it did not reach itself."""
         if not self.steady:
             return True
-        return len(self.audience - self._audiences[sender]) > (sender in self.audience)
+        link = self._links[sender]
+        if link.adds_reach is None:  # once, since it takes as long as the fleet is large
+            link.adds_reach = len(self.audience - self._audiences[sender]) > (sender in self.audience)
+        return link.adds_reach

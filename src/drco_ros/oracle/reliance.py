@@ -63,15 +63,15 @@ def with_implied(document: Mapping[str, Any], fleet: Fleet) -> dict[str, Any]:
             continue
         entry = agents[robot.name] = dict(agents[robot.name])
         if robot.variables:
-            entry["variables"] = _with_bounds(entry["variables"], robot.variables)
+            entry["variables"] = with_bounds(entry["variables"], robot.variables)
         entry.pop("implied", None)
         if implied := _implied(fleet.problem(robot.name)):
             entry["implied"] = implied
-    shared = {"variables": _with_bounds(document["variables"], fleet.variables)} if fleet.variables else {}
+    shared = {"variables": with_bounds(document["variables"], fleet.variables)} if fleet.variables else {}
     return {**document, **shared, "agents": agents}
 
 
-def _with_bounds(section: Mapping[str, Any], variables: tuple[Variable, ...]) -> dict[str, Any]:
+def with_bounds(section: Mapping[str, Any], variables: tuple[Variable, ...]) -> dict[str, Any]:
     def written(bound: Array, variable: Variable) -> Any:
         return float(bound[0]) if bound.min() == bound.max() else bound.reshape(variable.shape)
 

@@ -1,4 +1,4 @@
-"""Publishes `drco/decision`, and `drco/goal` with it."""
+"""Publishes `drco/decision`, and `drco/goal` and `drco/path` with it."""
 
 from __future__ import annotations
 
@@ -19,10 +19,16 @@ from drco_ros.ros.session import latched
 
 
 class DecisionPublisher:
-    def __init__(self, node: Any, runs: Runs) -> None:
+    def __init__(self, node: Any, runs: Runs, path: str | None = None) -> None:
+        """`path` is the variable that is the robot's path."""
         self._node, self._runs = node, runs
         self._decisions = node.create_publisher(msg.Decision, plan.DECISION, latched())
         self._goals = self._goal_publisher() if runs.goal else None
+        self._path = None
+        if path:
+            from drco_ros.ros.path import PathPublisher  # late: few nodes need nav_msgs
+
+            self._path = PathPublisher(node, runs, path)
         self._holds_goal = False
         self._published: tuple[Decision, Any] | None = None  # with its header
 
@@ -34,6 +40,8 @@ class DecisionPublisher:
         self._published = (decision, message.header)
         if self._node.context.ok():
             self._decisions.publish(message)
+            if self._path:
+                self._path.publish(decision, message.header)
 
     def present(self) -> Any:
         """A copy of the last message, for any thread. It expires on time, even if the node's own thread is held up."""

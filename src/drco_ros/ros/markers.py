@@ -101,7 +101,7 @@ class Markers:
         spatial = [each for each in report.x if each.shape in ((2,), (3,))]
         for each in ([each for each in spatial if each.name == self._runs.goal] or spatial)[:1]:
             yield self._marker("result", Marker.CUBE, _GOLD, 0.4, at=each.values.tolist())
-        bounds = f"\n{report.lower:.7g} <= optimum <= {report.upper:.7g}" if report.x else ""
+        bounds = f"\n{report.lower:.7g} <= optimum <= {report.upper:.7g}" if report.has_point else ""
         above = (sum(x for x, _, _ in places) / len(places), max(y for _, y, _ in places) + 2.0, 1.0)
         text = f"run {report.run}: {report.status}{bounds}"
         yield self._marker("result", Marker.TEXT_VIEW_FACING, _GOLD, 0.6, at=above, text=text)

@@ -18,6 +18,7 @@ WATCH = "drco_watch"
 READY = "drco/ready"  # each supervised robot says its name here, once it is linked
 START = "drco/start"  # the monitor answers with the number of the run that it wants
 GOAL = "drco/goal"
+PATH = "drco/path"
 DECISION = "drco/decision"
 MARKERS = "drco/markers"
 INHERIT = "inherit_parameters"  # false: a robot's node takes only the parameters that are given to it by name

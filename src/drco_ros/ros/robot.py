@@ -18,6 +18,7 @@ from drco_ros.agent.inputs import followed_topics
 from drco_ros.model.errors import quoted
 from drco_ros.model.file.key_file import fleet_key
 from drco_ros.model.fleet import Fleet
+from drco_ros.model.paths import path_of
 from drco_ros.protocol.messages import Message, Report
 from drco_ros.ros import convert, plan
 from drco_ros.ros.action import SolveServer
@@ -69,7 +70,9 @@ class RobotNode:
             self._log.greet(_greeting(session, fleet, name), fleet.network.warnings)
         self._runner = Runner(agent, self._transport, self._hear)
         self._rehearsed = False
-        self._runner.submit(partial(rehearse, fleet.algorithm), partial(setattr, self, "_rehearsed", True))
+        self._runner.submit(
+            partial(rehearse, fleet.algorithm, fleet.coupled), partial(setattr, self, "_rehearsed", True)
+        )
         self._latest: Report | None = None
         self._next_diagnosis = self._diagnosed = 0.0
         self._was_valid = False
@@ -78,7 +81,7 @@ class RobotNode:
         self._follower = Follower(session)
         for topic, kind in agent.topics.items():
             self._follower.follow(topic, kind, partial(self._observe, topic, kind))
-        self.decisions = DecisionPublisher(node, fleet.runs)
+        self.decisions = DecisionPublisher(node, fleet.runs, path_of(fleet, name))
         self.decisions.update(agent.decision)
         self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._action = None if session.bare else SolveServer(node, agent)

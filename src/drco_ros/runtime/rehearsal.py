@@ -25,11 +25,11 @@ _TOY = {
 }
 
 
-def rehearse(settings: Algorithm) -> None:
+def rehearse(settings: Algorithm, coupled: bool = False) -> None:
     def echo(robot: str, message: Message, seconds: float) -> None:
         codec.decode(type(message), codec.encode(message))
 
     algorithm = {"inner": "exchange" if settings.inner == "exchange" else "admm", "tolerance": 0.1}
-    simulation = Simulation(read_fleet(Node.of({**_TOY, "algorithm": algorithm})), [echo])
+    simulation = Simulation(read_fleet(Node.of({**_TOY, "coupled": coupled, "algorithm": algorithm})), [echo])
     simulation.start()
     simulation.run_until(lambda: simulation.finished, seconds=0.1)

@@ -50,7 +50,9 @@ class Iterates:
     restriction: float = 0.0  # the one that the solver picked
     tight: bool = False  # a proof of the upper iterate would close the gap, so the lower one needs no search
     exhausted: bool = False  # the upper problem is empty at the floor, and `upper` is the lower iterate
-    prices: Array = field(default_factory=nothing)  # what the lower problem would save for a unit more of each sum's limit
+    prices: Array = field(
+        default_factory=nothing
+    )  # what the lower problem would save for a unit more of each sum's limit
 
     @staticmethod
     def without_point(feasibility: Feasibility) -> Iterates:
@@ -58,7 +60,9 @@ class Iterates:
 
     def encode(self) -> Array:
         head = [self.feasibility.value, self.bound, self.value, self.restriction, self.tight, self.exhausted]
-        return pack(encode_ends(np.fmax(head, -math.inf)), self.lower, self.upper, *[self.prices] * bool(len(self.prices)))
+        return pack(
+            encode_ends(np.fmax(head, -math.inf)), self.lower, self.upper, *[self.prices] * bool(len(self.prices))
+        )
 
     @staticmethod
     def decode(numbers: Array, size: int) -> Iterates:

@@ -44,11 +44,13 @@ class CoupledExchange(Exchange):
         self._owners = np.full(self.size, -1)  # of the columns so far, as places among the members
         resources = self.local.problem.resources
         where = places(resources)
-        self._uses: dict[str, list[tuple[slice, Indices]]] = {}  # by robot: the entries of a resource, and their columns
+        self._uses: dict[
+            str, list[tuple[slice, Indices]]
+        ] = {}  # by robot: the entries of a resource, and their columns
         self._columns: dict[str, Indices] = {}
         new = []
         for robot, (author, count) in enumerate(zip(context.members, counts, strict=True)):
-            used = [resources[position] for position in directory.used[robot].tolist()]
+            used = [resources[position] for position in directory.used[robot]]
             self._uses[author] = [(where[each.name], self._new_columns(each.size)) for each in used]
             own = np.concatenate([np.zeros(0, np.intp), *variables[robot]])
             known = np.concatenate([own, *copies[robot], *(columns for _, columns in self._uses[author])])

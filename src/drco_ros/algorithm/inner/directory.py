@@ -20,12 +20,19 @@ from drco_ros.protocol.payload import digest, pack, unpack
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The robot `holder` names these entries of the `variable`-th variable of `owner`. Robots count as the members do."""
+    """`holder` names these entries of the `variable`-th variable of `owner`. Both are places among the members."""
 
     holder: int
     owner: int
     variable: int
     entries: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class _Outline:
+    keys: Array
+    used: tuple[int, ...]
+    named: list[tuple[int, float, Indices]]  # each variable's owner, its key, and the entries that are named
 
 
 def key(name: str, variable: Variable) -> float:
@@ -71,18 +78,25 @@ class Directory:
 
     def __init__(self, context: RunContext, local: LocalProblem, outlines: Sequence[Array]) -> None:
         self._context, self._local = context, local
-        self.keys: list[Array] = []  # for each member: of its own variables
-        self.used: list[Indices] = []  # for each member: its resources
-        listed = []
-        for holder, (author, numbers) in enumerate(zip(context.members, outlines, strict=True)):
+        self._known: dict[bytes, _Outline] = {}  # robots that come from `each` mostly say the same
+        read = [self._read(author, numbers) for author, numbers in zip(context.members, outlines, strict=True)]
+        self.keys = [each.keys for each in read]  # for each member: of its own variables
+        self.used = [each.used for each in read]  # for each member: its resources
+        # By holder, in the order of its copies.
+        self.references = [self._reference(holder, *named) for holder, each in enumerate(read) for named in each.named]
+
+    def _read(self, author: str, numbers: Array) -> _Outline:
+        if (said := numbers.tobytes()) not in self._known:
             with blaming(author):
                 keys, used, *references = unpack(numbers)
-                self.keys.append(keys)
-                self.used.append(positions(used, len(local.problem.resources)))
-                for each in references:
-                    (owner,) = positions(each[:1], len(outlines))
-                    listed.append((holder, int(owner), float(each[1]), positions(each[2:], limits.VARIABLE_SIZE)))
-        self.references = [self._reference(*each) for each in listed]  # by holder, in the order of its copies
+                owners = [int(positions(each[:1], len(self._context.members))[0]) for each in references]
+                named = [
+                    (owner, float(each[1]), positions(each[2:], limits.VARIABLE_SIZE))
+                    for owner, each in zip(owners, references, strict=True)
+                ]
+                resources = positions(used, len(self._local.problem.resources))
+                self._known[said] = _Outline(keys, tuple(resources.tolist()), named)
+        return self._known[said]
 
     def _reference(self, holder: int, owner: int, wanted: float, entries: Indices) -> Reference:
         keys = self.keys[owner].tolist()
@@ -92,5 +106,6 @@ class Directory:
         mine = (each.variable.name for each in self._local.problem.named if key(each.name, each.variable) == wanted)
         name = next(map(quoted, mine), "a variable") if members[holder] == self._context.me else "a variable"
         raise PeerError(
-            f"{members[holder]} names {name} of {members[owner]}, whose own file has none with that name, size and bounds"
+            f"{members[holder]} names {name} of {members[owner]}, "
+            "whose own file has none with that name, size and bounds"
         )

@@ -79,7 +79,9 @@ class Exchange(Inner):
             with blaming(author):
                 for position, numbers in enumerate(unpack(blocks)):
                     block, robots = self._read(author, numbers)
-                    self._entries.append(FleetBlock(author, robots, block, BlockRole.CERTAIN if position else BlockRole.COST))
+                    self._entries.append(
+                        FleetBlock(author, robots, block, BlockRole.CERTAIN if position else BlockRole.COST)
+                    )
         self._fixed = len(self._entries)  # those that follow are surfaces
         self.absorb(surfaces, offers)
 
@@ -129,7 +131,9 @@ class Exchange(Inner):
                     for numbers in unpack(offer):
                         block, robots = self._read(author, numbers[2:])
                         role = BlockRole.SURFACE if Cone.MARGIN in block.cones[:, 0].tolist() else BlockRole.COST
-                        self._entries.append(FleetBlock(author, robots, block, role, bool(numbers[0]), bool(numbers[1])))
+                        self._entries.append(
+                            FleetBlock(author, robots, block, role, bool(numbers[0]), bool(numbers[1]))
+                        )
 
     def begin(self, question: Question) -> None:
         self._question = question
@@ -216,7 +220,9 @@ class Exchange(Inner):
         cautious = wanted.cautious / (float(scales[surfaces].max()) if surfaces.any() else 1.0)
         restriction = cautious if cautious > _FAR * closing else closing
         cushion = _CUSHION
-        at_lower = Iterates(Feasibility.FOUND, lower.point, lower.point, lower.bound, lower.value, prices=self._prices(lower))
+        at_lower = Iterates(
+            Feasibility.FOUND, lower.point, lower.point, lower.bound, lower.value, prices=self._prices(lower)
+        )
         while True:
             sizes = scales * np.where(surfaces, restriction, min(restriction, cushion))
             has_room = (lower.slacks >= sizes)[problem.restrictable].all()

@@ -81,7 +81,9 @@ def read_algorithm(value: Value) -> Algorithm:
 
 
 def read_runs(value: Value) -> Runs:
-    keys = _section(value, "runs", {"goal": Value.text, "frame": Value.text, "path": Value.text, "path_step": _positive})
+    keys = _section(
+        value, "runs", {"goal": Value.text, "frame": Value.text, "path": Value.text, "path_step": _positive}
+    )
     return Runs(**keys, frame_stated=bool(keys.get("frame")))
 
 

@@ -76,8 +76,12 @@ def read_as_written(root: Value) -> Fleet:
     entries = _roster(top["agents"])
     robots = tuple(_robot(name, entry.named(name), data, resources, _Names(names)) for name, entry in entries.items())
     if not (variables or any(robot.variables or robot.withheld for robot in robots)):
-        raise root.entries().get("variables", root).error(
-            "`variables` is missing or empty; the fleet needs at least one shared variable, or a robot with its own"
+        raise (
+            root.entries()
+            .get("variables", root)
+            .error(
+                "`variables` is missing or empty; the fleet needs at least one shared variable, or a robot with its own"
+            )
         )
     fleet = Fleet(
         name=top["name"].text() if "name" in top else "fleet",

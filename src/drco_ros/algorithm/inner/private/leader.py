@@ -115,7 +115,7 @@ class Leader:
     def memory(self) -> LeaderMemory | None:
         splitting = self._splitting
         prices = splitting.prices if splitting and len(self._ties.copies) else self._box.centre
-        return self._best and LeaderMemory(prices, self._best.z, splitting.penalties if splitting else None)
+        return LeaderMemory(prices, self._best.z, splitting.penalties if splitting else None) if self._best else None
 
     @property
     def _allowed(self) -> float:
@@ -226,7 +226,9 @@ class Leader:
             self._z = mixed.z
             self._consider(self._candidate(mixed))
             needs_firmer = self._is_closed(mixed.value) and not (self._best and self._is_closed(self._best.cost))
-            if needs_firmer and (firm := self._master.solve(box.centre, _FIRM_BOX * box.radius, self._cushion(box.centre))):
+            if needs_firmer and (
+                firm := self._master.solve(box.centre, _FIRM_BOX * box.radius, self._cushion(box.centre))
+            ):
                 self._consider(self._candidate(firm))
         return replace(ask, prices=self._ties.rounded(mixed.prices))
 

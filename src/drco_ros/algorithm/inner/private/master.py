@@ -88,10 +88,14 @@ class Master:
             weights.append(moved[column, entry])
             first += len(own)
         owner = np.arange(len(steps)).repeat([len(each) for each in steps])
-        moves = Matrix.of_entries(*map(np.concatenate, (rows, columns, weights)), (len(centre), first))
+        moves = Matrix.of_entries(
+            np.concatenate(rows), np.concatenate(columns), np.concatenate(weights), (len(centre), first)
+        )
         below = np.where(ties.exact, radius, np.minimum(radius, centre))
         try:
-            mix, change = self._linear_program(np.concatenate(dearer), moves, ties.excess(base) + cushion, owner, radius, below)
+            mix, change = self._linear_program(
+                np.concatenate(dearer), moves, ties.excess(base) + cushion, owner, radius, below
+            )
         except BackendError:
             return None
         return self._mixed(mix, base, steps, centre + np.clip(change, -below, radius))
@@ -117,7 +121,9 @@ class Master:
         width, every_row = len(linear), np.arange(height)
         rows = np.concatenate([moves.rows, every_row, every_row, height + owner, height + robots + np.arange(width)])
         columns = np.concatenate([moves.columns, count + np.arange(2 * height), np.arange(count), np.arange(width)])
-        weights = np.concatenate([-moves.weights / sizes[moves.rows], np.repeat([1.0, -1.0], height), unit, np.ones(width)])
+        weights = np.concatenate(
+            [-moves.weights / sizes[moves.rows], np.repeat([1.0, -1.0], height), unit, np.ones(width)]
+        )
         constant = np.concatenate([-excess / sizes, -np.ones(robots), np.zeros(width)])
         cones = Cones(np.array([Cone.ZERO, Cone.NONNEGATIVE]), np.array([height + robots, width]), np.zeros(2))
         matrix = Matrix.of_entries(rows, columns, weights, (len(constant), width))

@@ -62,7 +62,9 @@ class Ask:
         head, prices, targets, penalties, robots, plans, weights, common = unpack(numbers)
         stage, allowed, bound, trial, recall, refute, priced, stepped, mixed = head.tolist()
         sizes = (priced * len(ties.ends), stepped * ties.size, stepped * ties.groups, mixed * ties.common)
-        if tuple(map(len, (prices, targets, penalties, common))) != sizes or not len(robots) == len(plans) == len(weights):
+        if tuple(map(len, (prices, targets, penalties, common))) != sizes or not len(robots) == len(plans) == len(
+            weights
+        ):
             raise PeerError("its question has the wrong size")
         return Ask(
             Stage(stage),

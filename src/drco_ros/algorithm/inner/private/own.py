@@ -154,9 +154,7 @@ class OwnSolver:
                 return Solved(Feasibility.FOUND, plan, found.bound - price, cornered=not self._ceiling)
         return Solved(found.feasibility, None, found.bound - float(found.prices @ sizes))
 
-    def _stack(
-        self, box: VariableBox, with_cost: bool, charges: Array | None, centre: Array | None
-    ) -> _Stacked:
+    def _stack(self, box: VariableBox, with_cost: bool, charges: Array | None, centre: Array | None) -> _Stacked:
         local = self._local
         counted = set(self._judge.rows(with_cost, self._ignored))
         surfaces = [each for each in self._surfaces if each.row in counted]
@@ -174,7 +172,7 @@ class OwnSolver:
         return _Stacked(problem, surfaces, kinds.astype(np.intp), problem.scales)
 
     def _widen_units(self, pull: Proximal) -> None:
-        """A copy that is held by a fixed variable seems to need no room, and its pull would be lost in so fine a unit."""
+        """A copy beside a fixed variable seems to need no room, and its pull would be lost in so fine a unit."""
         if units := self._units:
             distance = np.abs(pull.centre - units.centre) * (pull.weights > 0)
             self._units = replace(units, size=np.where(units.size < _TOO_FINE * distance, distance, units.size))
@@ -198,7 +196,7 @@ class OwnSolver:
         self._cushion = 0.0
 
     def _too_dear(self, series: Series, margin: float, price: float, allowed: float, found: Solution) -> bool:
-        """Keep the margin's price between a quarter of what is allowed and all of it. True if that calls for a new solve."""
+        """Keep the margin's price between a quarter of what is allowed and all of it. True calls for a new solve."""
         if not allowed / 4 <= price <= allowed:
             factor = min(_GROWTH, 0.6 * allowed / (price + TINY_DIVISOR))
             floor = self.firmness * max(4 * found.residual, SMALLEST_RESTRICTION / 100)
@@ -217,7 +215,9 @@ class OwnSolver:
                 peaks = judge.search(index, point)
                 cost = max(cost, peaks[0].value) if row.is_cost else cost
                 if violated := [peak for peak in peaks if peak.value > (level + slack if row.is_cost else 0.0)]:
-                    surfaces += judge.finite_sets.new_surfaces(index, Violations(violated, point, BOTH), self._schedule)[0]
+                    surfaces += judge.finite_sets.new_surfaces(
+                        index, Violations(violated, point, BOTH), self._schedule
+                    )[0]
         return None if surfaces else self._plan(vector, point, cost), surfaces
 
     def _add(self, surfaces: Sequence[Surface]) -> None:
@@ -240,7 +240,9 @@ class OwnSolver:
         for use in local.uses:  # the variable must bound the use, which may have moved with the copies or the data
             where = local.layout.slices[use.variable.name]
             room = 0.0 if use.resource.is_exact else self.firmness * THIN * np.abs(plan.tied[where])
-            vector[where] = plan.tied[where] if use.resource.is_exact else np.maximum(vector[where], plan.tied[where] + room)
+            vector[where] = (
+                plan.tied[where] if use.resource.is_exact else np.maximum(vector[where], plan.tied[where] + room)
+            )
         point = local.layout.split(vector)
         if not all(excess <= CERTAIN_TOLERANCE / 2 for excess in judge.certain_excesses(point, self._ignored).values()):
             return None

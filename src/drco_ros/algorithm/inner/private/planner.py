@@ -25,7 +25,13 @@ class Planner:
     """For one question. It keeps every plan that it has offered, since the leader may ask for any mix of them."""
 
     def __init__(
-        self, context: RunContext, local: LocalProblem, ties: Ties, solver: OwnSolver, with_cost: bool, last: Array | None
+        self,
+        context: RunContext,
+        local: LocalProblem,
+        ties: Ties,
+        solver: OwnSolver,
+        with_cost: bool,
+        last: Array | None,
     ) -> None:
         """`last` is the robot's point of the run before."""
         self.solver = solver
@@ -66,7 +72,7 @@ class Planner:
 
     def _charges(self, ask: Ask) -> Array:
         assert ask.prices is not None
-        return self._spread(self._ties.charged(ask.prices)[self._ties.mine])
+        return self._spread(self._ties.charged_to_me(ask.prices))
 
     def _price(self, ask: Ask) -> Offer:
         """The cheapest plan at these prices, and the robot's share of the dual function."""
@@ -87,7 +93,7 @@ class Planner:
         return self._offer(self.solver.solve(self._series[Asked.STEP], self._allowance, self._with_cost, pull=pull))
 
     def _try(self, ask: Ask) -> Offer:
-        """The mix, with the common values in place. If they break a constraint, the other variables may still give way."""
+        """The mix, with the common values in place. If they break a constraint, other variables may give way."""
         assert ask.mix
         mixed = self._mixed(ask.mix)
         plan = self.solver.inspected(mixed.copy(), self._with_cost) or self._mended(mixed)
@@ -113,7 +119,10 @@ class Planner:
         lower[fixed] = upper[fixed] = mixed[fixed]
         uses = columns[self._is_use]
         rows = self._groups[self._is_use]
-        capped, floored = self._ties.limits.signs[rows] > 0, self._ties.exact[rows] | (self._ties.limits.signs[rows] < 0)
+        capped, floored = (
+            self._ties.limits.signs[rows] > 0,
+            self._ties.exact[rows] | (self._ties.limits.signs[rows] < 0),
+        )
         upper[uses[capped]], lower[uses[floored]] = mixed[uses[capped]], mixed[uses[floored]]
         narrow = VariableBox(box.shared, lower, upper)
         plan = self.solver.solve(self._series[Asked.TRY], self._allowance, self._with_cost, box=narrow).plan

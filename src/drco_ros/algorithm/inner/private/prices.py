@@ -24,13 +24,15 @@ class PriceBox:
         sizes = np.append(np.maximum(uses, np.abs(ties.limits.ends)), np.abs(z[ties.sources]))
         spans = totals(self._kinds, sizes, ties.sums + 1)[self._kinds]
         self.natural = cost / np.where(spans > 0, spans, 1.0)  # a price at which its kind is worth the whole cost
-        self.radius = np.maximum(_WARM * self.largest(centre), self.natural * np.where(self.largest(centre) > 0, _WARM**2, 1))
+        self.radius = np.maximum(
+            _WARM * self.largest(centre), self.natural * np.where(self.largest(centre) > 0, _WARM**2, 1)
+        )
 
     def largest(self, values: Array) -> Array:
         """For each row, the largest size of the values of its kind."""
         largest = np.zeros(self._kinds.max(initial=0) + 1)
         np.maximum.at(largest, self._kinds, np.abs(values))
-        return largest[self._kinds]
+        return np.asarray(largest[self._kinds])
 
     def judge(self, prices: Array, bound: float, promised: float, may_shrink: bool) -> None:
         """The box grows while the master's promises come true at its edge, and shrinks when its prices are worse."""

@@ -17,7 +17,7 @@ from drco_ros.algorithm.inner.private.ties import Ties
 from drco_ros.algorithm.local import Surface
 from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.schedule import make_schedule
-from drco_ros.model.arrays import Array
+from drco_ros.model.arrays import Array, Indices
 from drco_ros.protocol.context import Steps
 from drco_ros.protocol.messages import Record, blaming, nothing
 from drco_ros.protocol.payload import pack, unpack
@@ -29,8 +29,8 @@ _FIRMER = 30.0  # the factor on the least margins, after a point has failed its 
 
 @dataclass(frozen=True, eq=False)
 class _Memory:
-    point: Array
-    leader: LeaderMemory | None
+    point: Array | None = None
+    leader: LeaderMemory | None = None
 
 
 class Private(Inner):
@@ -39,21 +39,26 @@ class Private(Inner):
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:
         context, local = self.context, self.local
         starts = (local.layout.slices[variable.name].start for variable in local.problem.shared)
-        read = [start + each for start, each in zip(starts, entries_read(local.problem, local.problem.shared), strict=True)]
+        read = [
+            start + each for start, each in zip(starts, entries_read(local.problem, local.problem.shared), strict=True)
+        ]
         records = yield from context.gather(payload=pack(outline(context, local), np.concatenate([nothing(), *read])))
         outlines, self._read = [], []
+        known: dict[bytes, tuple[Array, Indices]] = {}  # robots that come from `each` mostly say the same
         for record in records:
-            with blaming(record.author):
-                numbers, shared = unpack(record.payload)
-                outlines.append(numbers)
-                self._read.append(positions(shared, local.box.shared))
+            if (said := record.payload.tobytes()) not in known:
+                with blaming(record.author):
+                    numbers, shared = unpack(record.payload)
+                    known[said] = numbers, positions(shared, local.box.shared)
+            outlines.append(known[said][0])
+            self._read.append(known[said][1])
         self._directory = Directory(context, local, outlines)
         self._surfaces = list(surfaces)
         self.size = local.box.shared + 1
 
     def begin(self, question: Question) -> None:
         context, local = self.context, self.local
-        memory = self.memory if isinstance(self.memory, _Memory) and question.with_cost else None
+        memory = self.memory if isinstance(self.memory, _Memory) and question.with_cost else _Memory()
         self.limit = ""
         self._question = question
         self._ties = ties = Ties(context, local, self._directory, self._read, question)
@@ -63,12 +68,13 @@ class Private(Inner):
         if context.me in question.members:
             schedule = make_schedule(context.settings, context.members)
             ignored = local.copies_outside(question.members)
-            loose = ties.columns[np.isin(np.arange(ties.size)[ties.mine], ties.copies)]
+            copies = ties.copies[(ties.mine.start <= ties.copies) & (ties.copies < ties.mine.stop)]
+            loose = ties.columns[copies - ties.mine.start]
             solver = OwnSolver(local, self.backend, self.judge, schedule, self._surfaces, ignored, loose)
-            self._planner = Planner(context, local, ties, solver, question.with_cost, memory and memory.point)
+            self._planner = Planner(context, local, ties, solver, question.with_cost, memory.point)
         if context.me == context.members[0]:
             accuracy, shared = question.settings(context.settings).accuracy, local.box.of_shared()
-            self._leader = Leader(ties, shared, self.backend, accuracy, question.with_cost, memory and memory.leader)
+            self._leader = Leader(ties, shared, self.backend, accuracy, question.with_cost, memory.leader)
 
     def offer(self, surfaces: Sequence[Surface]) -> Array:
         return nothing()
@@ -88,12 +94,12 @@ class Private(Inner):
             self._outdated = self._ties.robots
         if self._planner:
             self._planner.solver.firmness = self._firmness
-        leader = self._leader
-        ask = yield from self._hear(leader and leader.begin(_SHARE * restrictions.share, self._firmness, self._outdated))
+        leader, share = self._leader, _SHARE * restrictions.share
+        ask = yield from self._hear(leader.begin(share, self._firmness, self._outdated) if leader else None)
         while ask.stage == Stage.GOING:
             offers = [offer.encode() for offer in self._planner.answers(ask)] if self._planner else []
             records = yield from self.context.gather(payload=pack(*offers))
-            ask = yield from self._hear(leader and leader.next(self._answers(ask, records)))
+            ask = yield from self._hear(leader.next(self._answers(ask, records)) if leader else None)
         return self._iterates(ask)
 
     def _hear(self, mine: Ask | None) -> Steps[Ask]:
@@ -120,7 +126,7 @@ class Private(Inner):
             return Iterates.without_point(Feasibility.EMPTY if ask.stage == Stage.EMPTY else Feasibility.FAILED)
         self._point = self._planner.chosen(ask.trial, ask.mix) if self._planner else self.local.layout.origin
         if self._question.with_cost:
-            self.memory = _Memory(self._point, self._leader and self._leader.memory)
+            self.memory = _Memory(self._point, self._leader.memory if self._leader else None)
         point = np.append(ask.mix.common[: self.size - 1], ask.trial)
         prices = np.zeros(ties.limits.size)
         prices[ties.limits.entries] = ties.limits.signs * ask.prices[: ties.sums]

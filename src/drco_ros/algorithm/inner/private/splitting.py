@@ -1,7 +1,7 @@
 """ADMM on the ties, written as the iteration of Douglas and Rachford and sped up by Anderson's extrapolation.
 
-For a state s, let v be the nearest z that meets the rows. The robots step toward 2 v - s and answer x, and the next state
-is s + x - v. At a fixed point x = v is optimal, and penalty * (s - v) is what each entry of z is charged.
+For a state s, let v be the nearest z that meets the rows. The robots step toward 2 v - s and answer x, and the next
+state is s + x - v. At a fixed point x = v is optimal, and penalty * (s - v) is what each entry of z is charged.
 """
 
 from __future__ import annotations

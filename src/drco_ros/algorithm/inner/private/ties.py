@@ -1,12 +1,13 @@
 """The numbers through which the robots' problems are tied, and the rows that tie them.
 
-z holds those numbers, robot after robot. A robot's part is its uses, the shared entries that it reads, the entries of its
-own variables that others name, and its copies of theirs. The rows  A z <= ends  or  A z == ends  are first the sums of
-uses, and then  copy - original == 0.  A shared entry's original is that of the first robot that reads it.
+z holds those numbers, robot after robot. A robot's part is its uses, the shared entries that it reads, the entries of
+its own variables that others name, and its copies of theirs. The rows  A z <= ends  or  A z == ends  are first the sums
+of uses, and then  copy - original == 0.  A shared entry's original is that of the first robot that reads it.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,7 +32,12 @@ class Ties:
     """
 
     def __init__(
-        self, context: RunContext, local: LocalProblem, directory: Directory, read: Sequence[Indices], question: Question
+        self,
+        context: RunContext,
+        local: LocalProblem,
+        directory: Directory,
+        read: Sequence[Indices],
+        question: Question,
     ) -> None:
         """`read` has the shared entries that each robot reads."""
         self.limits = limits = question.limits
@@ -45,8 +51,8 @@ class Ties:
         references = [each for each in directory.references if each.holder in members and each.owner in members]
         self.common = local.box.shared
         self._named = self._number(references)
-        owned: list[list[Indices]] = [[] for _ in context.members]
-        copied: list[list[Indices]] = [[] for _ in context.members]
+        owned: defaultdict[int, list[Indices]] = defaultdict(list)  # by robot: common values, variable by variable
+        copied: defaultdict[int, list[Indices]] = defaultdict(list)
         for (owner, _), (first, entries) in self._named.items():
             owned[owner].append(first + np.arange(len(entries)))
         for each in references:
@@ -55,18 +61,24 @@ class Ties:
 
         rows = [self._row_of_entry[where] for where in places(local.problem.resources).values()]
         rows = [each[each >= 0] for each in rows]
-        parts, counts, originals = [_NONE], [0] * len(context.members), [_NONE]
+        of_uses = {used: np.concatenate([_NONE, *(rows[each] for each in used)]) for used in set(directory.used)}
+        parts, counts, originals, size = [_NONE], [0] * len(context.members), [_NONE], 0
         for robot in self.robots:
-            common = (self.sums + each for each in (read[robot], *owned[robot], *copied[robot]) if len(each))
-            own = [*(rows[resource] for resource in directory.used[robot].tolist()), *common]
-            parts += own
-            counts[robot] = sum(map(len, own))
-            if owned[robot]:
-                size, after = sum(map(len, owned[robot])), sum(map(len, copied[robot]))
-                originals.append(sum(counts[: robot + 1]) - after - size + np.arange(size))
+            part = of_uses[directory.used[robot]]
+            if len(read[robot]) or robot in owned or robot in copied:
+                first = size + len(part) + len(read[robot])
+                originals.append(first + np.arange(sum(map(len, owned[robot]))))
+                part = np.append(part, self.sums + np.concatenate([read[robot], *owned[robot], *copied[robot]]))
+            parts.append(part)
+            counts[robot] = len(part)
+            size += len(part)
         self.group = np.concatenate(parts)
         self.starts = np.cumsum([0, *counts])
-        runs = [*map(len, rows), *(each.size for each in local.problem.shared), *(len(e) for _, e in self._named.values())]
+        runs = [
+            *map(len, rows),
+            *(each.size for each in local.problem.shared),
+            *(len(e) for _, e in self._named.values()),
+        ]
         self.family = np.cumsum([0, *runs])[:-1].repeat(runs)  # of each group: the first of its resource or variable
         self._link(np.concatenate(originals), local.box.shared)
         self.columns = self._own_columns(local, directory, read[self._me], members)
@@ -134,7 +146,9 @@ class Ties:
     def uses_by_robot(self, z: Array) -> Array:
         """A row for each robot, as in `sums.py`."""
         uses = np.zeros((len(self.starts) - 1, self.limits.size))
-        uses[self.starts.searchsorted(self.uses, "right") - 1, self.limits.entries[self.group[self.uses]]] = z[self.uses]
+        uses[self.starts.searchsorted(self.uses, "right") - 1, self.limits.entries[self.group[self.uses]]] = z[
+            self.uses
+        ]
         return uses
 
     def entries(self) -> tuple[Indices, Indices, Array]:
@@ -158,6 +172,12 @@ class Ties:
         charged[self.copies] = prices[self.sums :]
         charged[self.uses] = (self.limits.signs * prices[: self.sums])[self.group[self.uses]]
         return charged
+
+    def charged_to_me(self, prices: Array) -> Array:
+        """This robot's part of `charged`. Without copies it needs no other robot's."""
+        if len(self.copies):
+            return self.charged(prices)[self.mine]
+        return np.append(self.limits.signs * prices, np.zeros(self.common))[self.group[self.mine]]
 
     def rounded(self, prices: Array) -> Array:
         """Valid prices near these: none is negative in an inequality, and those of one original are on one grid."""
