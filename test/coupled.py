@@ -1,6 +1,36 @@
-"""Fleets with plans of their own that are unlike the given ones, as documents."""
+"""Fleets with plans of their own that are unlike the given ones, as documents, and a check of their plans."""
 
 import numpy as np
+import yaml
+
+import checker
+from drco_ros.model.file.document import Node
+from drco_ros.model.file.reader import read_fleet
+
+
+def read(document, **algorithm):
+    return read_fleet(Node.of({"format": 1, **document, "algorithm": document.get("algorithm", {}) | algorithm}))
+
+
+def written(folder, document):
+    path = folder / "fleet.yaml"
+    path.write_text(yaml.safe_dump({"format": 1, **document}, sort_keys=False))
+    return path
+
+
+def assert_plans_fit(path, result):
+    """By the independent checker. What has no uncertainty holds to its tolerance, and the rest with none."""
+    assert result.status == "solved", result.reason
+    assert result.gap <= result.tolerance
+    problem = checker.load(path)
+    point = {f"{name}.{key}": value for name, agent in result.agents.items() for key, value in agent.private.items()}
+    point |= result.x
+    exact = {f"{term.agent}: {term.text}" for term in problem.terms if not term.sets}
+    exact |= {f"resource {each.name}" for each in problem.resources if not any(term.sets for term in each.uses)}
+    size = max(1, *(np.abs(value).max() for value in point.values()))
+    for label, violation in checker.violations(problem, point).items():
+        assert violation <= (1e-7 * size if label in exact else 0), label
+    assert abs(checker.objective(problem, point) - result.upper) <= result.tolerance / 10
 
 
 def box(lower, upper, **more):
@@ -16,12 +46,16 @@ def convoy(robots=4, steps=8, unit=1.0, offset=0.0):
         },
         "uncertain": {"slip": box(-0.2 * unit, 0.2 * unit)},
         "objective": f"sum_squares(push/{unit}) + 0.1*sum_squares((place[1:] - place[:-1])/{unit} - 6)",
-        "constraints": ["place[0] == start", f"place[1:] == place[:-1] + 6*{unit} + cumsum(push)"],
+        "constraints": [
+            "place[0] == start",
+            f"place[1] == start + 6*{unit} + push[0]",
+            "place[2:] - place[1:-1] == place[1:-1] - place[:-2] + push[1:]",
+        ],
     }
-    agents = {f"van-{k}": {"data": {"start": offset - 7 * k * unit}} for k in range(robots)}
-    agents["van-0"]["constraints"] = [f"place + slip <= {offset + 2.5 * steps * unit}"]
+    agents = {f"van_{k}": {"data": {"start": offset - 7 * k * unit}} for k in range(robots)}
+    agents["van_0"]["constraints"] = [f"place + slip <= {offset + 2.5 * steps * unit}"]
     for k in range(1, robots):
-        agents[f"van-{k}"]["constraints"] = [f"place + slip + {5 * unit} <= van_{k - 1}.place"]
+        agents[f"van_{k}"]["constraints"] = [f"place + slip + {5 * unit} <= van_{k - 1}.place"]
     return {"format": 1, "each": each, "agents": agents}
 
 
@@ -87,7 +121,7 @@ def haulage(robots=5, sites=6, most=40.0):
         for k in range(robots)
     }
     orders = dice.uniform(2, 5, sites) * robots * 6 / sites
-    resources = {"orders": {"exactly": orders.tolist()}, "fuel": {"at_most": 2.9 * orders.sum()}}
+    resources = {"orders": {"size": sites, "exactly": orders.tolist()}, "fuel": {"at_most": 2.9 * float(orders.sum())}}
     return {"format": 1, "resources": resources, "each": each, "agents": agents}
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -103,24 +103,16 @@ class Witness:
         )
         if not status.safe and status not in (Status.TIMEOUT, Status.CANCELLED) and not of_twins:
             return [f"{report.status}: {report.reason}"]
-        if not report.x:
+        if not report.has_point:
             return ["solved with no point"] if status.safe else []
         members = [name for name in report.roster if name not in report.excluded]
         cast = self._casts[report.run, self._histories[node, report.run]]
         if set(cast) != set(members):
             return ["a point that not every member has seen"]
-        a, b = report.x[0].values.tolist()
-        targets = [self._frozen[name, cast[name], report.run] for name in members]
-        middles = [self._centres[name] for name in members]
-        best = optimum(targets, middles)
-        checks = {
-            "x is infeasible": all((Fraction(a) - Fraction(v)) ** 2 + Fraction(b) ** 2 <= 1 for v in middles),
-            "the bounds miss the optimum": report.lower <= best <= report.upper,
-            "upper is not the cost at x": math.isclose(report.upper, cost((a, b), targets), rel_tol=1e-8, abs_tol=1e-8),
-        }
+        checks = self._checks(report, {name: self._frozen[name, cast[name], report.run] for name in members})
         if status.optimal:
             self.solved += 1
-            point = report.x[0].values.tobytes()
+            point = self._common(report)
             others = self._points[report.run]
             allowed = report.tolerance * (1 if report.stop == "gap" else len(members))
             checks["the gap is too wide"] = report.upper - report.lower <= allowed
@@ -129,3 +121,17 @@ class Witness:
             checks["x differs between robots"] = all(x == point for them, x in others if them.items() & cast.items())
             others.append((cast, point))
         return [fault for fault, holds in checks.items() if not holds]
+
+    def _common(self, report: Report) -> bytes:
+        """What all robots must hold bit for bit."""
+        return report.x[0].values.tobytes()
+
+    def _checks(self, report: Report, targets: Mapping[str, Point]) -> dict[str, bool]:
+        """Of a report with a point, against the members' targets."""
+        a, b = report.x[0].values.tolist()
+        points, middles = list(targets.values()), [self._centres[name] for name in targets]
+        return {
+            "x is infeasible": all((Fraction(a) - Fraction(v)) ** 2 + Fraction(b) ** 2 <= 1 for v in middles),
+            "the bounds miss the optimum": report.lower <= optimum(points, middles) <= report.upper,
+            "upper is not the cost at x": math.isclose(report.upper, cost((a, b), points), rel_tol=1e-8, abs_tol=1e-8),
+        }

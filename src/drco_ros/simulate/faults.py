@@ -21,11 +21,13 @@ from drco_ros.protocol.messages import Incoming, Message, Report
 from drco_ros.protocol.status import Status
 from drco_ros.simulate import sensors
 from drco_ros.simulate.discs import TOPIC, Witness, document, first_target
+from drco_ros.simulate.lanes import PlanWitness, add_plans
 from drco_ros.simulate.simulation import TWIN, Listener, Simulation
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend, Conic, RawSolution
 
 RECOVERY = 120.0  # virtual seconds that a healed fleet may take before it counts as hung
+OWN_PLANS = 10  # one schedule in so many has plans of their own: those whose seeds end in 9
 _SETTLING = 5  # runs that packets still under way may open, once a fleet has stopped
 _STRIKES = ("crash", "restart", "restart", "twin", "cut", "cut", "heal", "data", "data", "request", "cancel")
 _SENSOR_STRIKES = ("sensor", "sensor", "sensor", "mend", "move")
@@ -90,6 +92,9 @@ def _fleet(dice: random.Random, seed: int) -> Fleet:
     content = document(len(roster), True, algorithm=algorithm, network=network, runs=runs)
     if dice.random() < 0.5:
         sensors.add_odometry(content, dice)
+    if seed % OWN_PLANS == OWN_PLANS - 1:
+        content["algorithm"] |= {"schedule": "adaptive", "inner": dice.choice(["exchange", "private"])}
+        add_plans(content, in_lane=algorithm["quorum"] == "all" and dice.random() < 0.6)
     return read_fleet(Node.of(content))
 
 
@@ -101,7 +106,7 @@ class _Schedule:
         fleet = self._fleet = _fleet(dice, seed)
         self._weather = Weather(seed, dice.choice([0, 0.1, 0.5]), dice.choice([1, 1, 5]), dice.choice([0, 0.2]))
         backends = {name: unlike_processor(dice.randint(1, 8)) for name in fleet.roster if dice.random() < 0.1}
-        self.witness = Witness(fleet)
+        self.witness = PlanWitness(fleet) if fleet.coupled else Witness(fleet)
         self._sensors = sensors.Sensors(self.witness.targets, self.witness.broken)
         self._measured = fleet.runs.frame_stated
         self._moving: set[str] = set()

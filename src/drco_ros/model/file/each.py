@@ -20,7 +20,7 @@ AGENT_KEYS = (
     "radio",
     "origin",
 )
-_MERGED_LEVELS = {"variables": 2, "data": 1, "uncertain": 1, "define": 1, "uses": 1, "radio": 1}
+_MAPPINGS = ("variables", "data", "uncertain", "define", "uses", "radio")
 
 
 def is_elsewhere(entry: Value) -> bool:
@@ -60,15 +60,7 @@ def _entry(common: dict[str, Value], entry: Value) -> Node:
             merged[key] = common[key].node
         elif key == "constraints":
             merged[key] = replace(own[key].node, content=[each.node for each in common[key].items() + own[key].items()])
-        elif key in _MERGED_LEVELS:
-            merged[key] = _merged(common[key], own[key], _MERGED_LEVELS[key])
+        elif key in _MAPPINGS:
+            entries = common[key].entries() | own[key].entries()
+            merged[key] = replace(own[key].node, content={name: each.node for name, each in entries.items()})
     return Node(merged, line)
-
-
-def _merged(common: Value, own: Value, levels: int) -> Node:
-    """Key by key, so many levels down."""
-    if not levels:
-        return own.node
-    under, over = common.entries(), own.entries()
-    both = {key: _merged(under[key], over[key], levels - 1) for key in under if key in over}
-    return replace(own.node, content={key: value.node for key, value in (under | over).items()} | both)
