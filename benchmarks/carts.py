@@ -11,6 +11,7 @@ import argparse
 import gc
 import statistics
 import time
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from typing import Any
@@ -162,6 +163,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--gap", type=float, default=1e-4)
     args = parser.parse_args()
+    warnings.filterwarnings("ignore", "Objective contains too many subexpressions")
     measure(3, args.seed, args.gap)  # the first pass through any code pays for imports
     times = ["Central, s", "Mean robot, s", "Over central", "Own solving, s", "Busiest, s"]
     head = ["Carts", "Rounds", "Gap", *times, "Mean, kB", "Busiest, kB"]

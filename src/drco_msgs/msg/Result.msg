@@ -18,11 +18,12 @@ uint64 run
 uint64 history           # digest of the run's rounds; equal at robots that finished it together
 string status
 string reason            # in words, unless the status is `solved`
-Variable[] x             # a point that every robot of the run has proven; empty if there is none
-Variable[] own           # this robot's private variables at that point
+Variable[] x             # the shared variables at a point that every robot of the run has proven; empty if there is none
+Variable[] own           # this robot's private variables at that point; then NAME.used and NAME.price for each resource,
+                         # or an empty NAME.conflict for each one that an infeasible fleet cannot meet
 Certificate[] proofs     # this robot's proofs at that point
 float64 lower            # at most the optimum; -inf if unknown
-float64 upper            # the fleet's worst-case cost at x; inf if there is no x
+float64 upper            # the fleet's worst-case cost at x; inf if there is no point
 float64[] lower_history  # one entry for each iteration
 float64[] upper_history
 string[] conflict        # a minimal set of robots that cannot all be satisfied

@@ -72,6 +72,20 @@ def fresh_units(program: Program, start: Array) -> Units:
     return fitted(program, centre, np.zeros(len(centre)), widths=upper - lower)
 
 
+def lasting_units(program: Program, units: Units) -> Units:
+    """Of the variables, for solves with many different costs, which may lead away from a corner at the centre.
+
+    No row counts that is 0 there but for rounding, and no range that the rows narrow.
+    """
+    if not units.fitted:
+        return units
+    count, columns = len(units.centre), program.columns
+    centre = with_helpers(program, np.pad(units.centre, (0, len(program.linear) - count)))
+    noise = _RESOLUTION * program.matrix.reach(np.abs(centre))
+    size = told_sizes(program, centre, np.zeros(len(centre)), noise, columns.upper - columns.lower)
+    return Units(units.centre, fitted(program, centre, size).size[:count], fitted=True)
+
+
 def with_helpers(program: Program, point: Array) -> Array:
     """The point's variables, and each helper column at about the value of the function that it stands for."""
     count, cones = program.columns.variables, program.cones

@@ -16,7 +16,7 @@ from drco_ros.algorithm.inner.admm.consensus import sum_below
 from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.algorithm.inner.private.master import Master, Mixed
 from drco_ros.algorithm.inner.private.messages import Ask, Asked, Mix, Offer, Stage
-from drco_ros.algorithm.inner.private.prices import PriceBox
+from drco_ros.algorithm.inner.private.prices import PriceBox, largest_of_each
 from drco_ros.algorithm.inner.private.splitting import Splitting
 from drco_ros.algorithm.inner.private.ties import Ties
 from drco_ros.algorithm.sums import CERTAIN_TOLERANCE
@@ -34,7 +34,7 @@ _MANY_COPIES = 40  # with more, the master's prices are too poor to ask
 _CHECK_EVERY = 10  # questions, while ADMM is far from the end or no mix has fitted
 _NEAR = 10.0  # times the allowed gap: an error of ADMM at which mixes are tried
 _FAILURES = 10  # questions in a row that one robot could not answer
-_FIRM_BOX, _FIRM_PRICE = 1e3, 10.0  # times the box, or ADMM's prices: what a broken row costs a mix that must fit
+_FIRM_SUMS, _FIRM_COPIES = 1e3, 10.0  # times the usual price: what a broken row costs a mix that must fit
 _CUSHION, _LEAST_CUSHION = 1e-9, 1e-13  # of a sum's terms: the room that a mix leaves for rounding
 _NEAR_MISSES = 4  # mixes that fit only without room, before one is put to the proof
 _LEAST_COST = 1e3  # times the tolerance: the least that counts as the cost's size
@@ -210,7 +210,7 @@ class Leader:
         recalled = Asked.RECALL in answers and _all_planned(answers[Asked.RECALL])
         priced = replace(ask, prices=splitting.prices)
         if copies and self._count % 2 and (recalled or splitting.error < _NEAR * self._allowed):
-            return self._with_trial(priced, splitting.prices)
+            return self._with_trial(priced, splitting)
         if copies > _MANY_COPIES:
             return priced if checking else ask
         return priced if self._count % 2 else self._with_master_prices(ask)
@@ -227,13 +227,20 @@ class Leader:
             self._consider(self._candidate(mixed))
             needs_firmer = self._is_closed(mixed.value) and not (self._best and self._is_closed(self._best.cost))
             if needs_firmer and (
-                firm := self._master.solve(box.centre, _FIRM_BOX * box.radius, self._cushion(box.centre))
+                firm := self._master.solve(box.centre, _FIRM_SUMS * box.radius, self._cushion(box.centre))
             ):
                 self._consider(self._candidate(firm))
         return replace(ask, prices=self._ties.rounded(mixed.prices))
 
-    def _with_trial(self, ask: Ask, prices: Array) -> Ask:
-        radius = _FIRM_PRICE * np.maximum(self._box.radius, self._box.largest(prices))
+    def _with_trial(self, ask: Ask, splitting: Splitting) -> Ask:
+        """The robots' margins let a copy be a little off. The sums must fit as they are."""
+        ties, box, prices = self._ties, self._box, splitting.prices
+        # A family that has no price yet gets one at which its penalty would charge the allowed gap.
+        usual = np.maximum(
+            largest_of_each(prices, ties.row_family), np.sqrt(self._allowed * splitting.penalties[ties.row_family])
+        )
+        radius = _FIRM_COPIES * usual
+        radius[: ties.sums] = _FIRM_SUMS * np.maximum(usual, box.natural)[: ties.sums]
         mixed = self._master.solve(prices, radius, self._cushion(prices))
         return replace(ask, trial=self._count, mix=self._candidate(mixed).mix) if mixed else ask
 

@@ -25,6 +25,7 @@ from drco_ros.solver.columns import Units, VariableBox
 from drco_ros.solver.conic import Backend
 from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 from drco_ros.solver.program import Proximal
+from drco_ros.solver.units import lasting_units
 
 THIN = 3e-8  # the margin, in units of x, of a row that only the conic solver's own inaccuracy can break
 _CUSHION = 1e-9  # that of a certain inequality, so that it holds without its tolerance where it can
@@ -168,7 +169,10 @@ class OwnSolver:
         # Units that were fitted to one answer can be far too fine for the next, whose prices differ.
         units = self._units if centre is None or not self._units else replace(self._units, centre=centre)
         problem = FiniteProblem(box, placed, self._backend, units)
-        self._units = self._units or problem.units
+        if not self._units:
+            with np.errstate(all="ignore"):
+                self._units = lasting_units(problem.program, problem.units)
+            problem = FiniteProblem(box, placed, self._backend, self._units) if self._units.fitted else problem
         return _Stacked(problem, surfaces, kinds.astype(np.intp), problem.scales)
 
     def _widen_units(self, pull: Proximal) -> None:
@@ -196,9 +200,9 @@ class OwnSolver:
         self._cushion = 0.0
 
     def _too_dear(self, series: Series, margin: float, price: float, allowed: float, found: Solution) -> bool:
-        """Keep the margin's price between a quarter of what is allowed and all of it. True calls for a new solve."""
-        if not allowed / 4 <= price <= allowed:
-            factor = min(_GROWTH, 0.6 * allowed / (price + TINY_DIVISOR))
+        """Keep the margin's price a little below what is allowed. True calls for a new solve."""
+        if not 0.4 * allowed <= price <= allowed:
+            factor = min(_GROWTH, 0.7 * allowed / (price + TINY_DIVISOR))
             floor = self.firmness * max(4 * found.residual, SMALLEST_RESTRICTION / 100)
             series.margin = max(min(margin, series.margin) * factor, floor)
         return price > 2 * allowed and series.margin < margin / 2

@@ -18,7 +18,7 @@ from drco_ros.solver.finite import Feasibility
 from drco_ros.solver.program import Proximal
 
 _RECENT = 20  # plans against which a new one is measured
-_MARGINS_SHARE = 0.4  # of the allowed gap: what all robots' margins may cost
+_MARGINS_SHARE = 0.5  # of the allowed gap: what all robots' margins may cost
 
 
 class Planner:

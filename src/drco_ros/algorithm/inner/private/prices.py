@@ -5,12 +5,19 @@ from __future__ import annotations
 import numpy as np
 
 from drco_ros.algorithm.inner.private.ties import Ties
-from drco_ros.model.arrays import Array
+from drco_ros.model.arrays import Array, Indices
 from drco_ros.solver.form import totals
 
 _GROWTH, _SHRINKING = 4.0, 0.6
 _FASTEST_SHRINKING = 10.0  # toward the size of the step that failed
 _WARM = 0.05  # of the last run's prices: the first box around them
+
+
+def largest_of_each(values: Array, labels: Indices) -> Array:
+    """For each value, the largest size of those with its label."""
+    largest = np.zeros(labels.max(initial=0) + 1)
+    np.maximum.at(largest, labels, np.abs(values))
+    return np.asarray(largest[labels])
 
 
 class PriceBox:
@@ -19,7 +26,7 @@ class PriceBox:
     def __init__(self, ties: Ties, centre: Array, bound: float, z: Array, cost: float) -> None:
         """From the first answers: their bound, their z and the size of their cost."""
         self.centre, self.bound = centre, bound
-        self._kinds = np.append(ties.family[: ties.sums], np.full(len(ties.copies), ties.sums))
+        self._kinds = np.minimum(ties.row_family, ties.sums)
         uses = totals(ties.group[ties.uses], np.abs(z[ties.uses]), ties.sums)
         sizes = np.append(np.maximum(uses, np.abs(ties.limits.ends)), np.abs(z[ties.sources]))
         spans = totals(self._kinds, sizes, ties.sums + 1)[self._kinds]
@@ -30,9 +37,7 @@ class PriceBox:
 
     def largest(self, values: Array) -> Array:
         """For each row, the largest size of the values of its kind."""
-        largest = np.zeros(self._kinds.max(initial=0) + 1)
-        np.maximum.at(largest, self._kinds, np.abs(values))
-        return np.asarray(largest[self._kinds])
+        return largest_of_each(values, self._kinds)
 
     def judge(self, prices: Array, bound: float, promised: float, may_shrink: bool) -> None:
         """The box grows while the master's promises come true at its edge, and shrinks when its prices are worse."""

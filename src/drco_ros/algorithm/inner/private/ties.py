@@ -104,6 +104,7 @@ class Ties:
         self.originals[shared:] = of_owners
         self.copies = tied[self.originals[self.group[tied] - self.sums] != tied]
         self.sources = self.originals[self.group[self.copies] - self.sums]  # of the copies
+        self.row_family = self.family[np.append(np.arange(self.sums), self.group[self.copies])]
         self.ends = np.append(self.limits.ends, np.zeros(len(self.copies)))
         self.exact = np.append(self.limits.exact, np.ones(len(self.copies), bool))
 
