@@ -1,4 +1,4 @@
-"""What `inner: private` puts on the wire for plans of their own, searched at every offset of the bytes that are sent."""
+"""What `inner: private` sends for plans of their own, searched at every offset of the bytes."""
 
 import functools
 
@@ -28,7 +28,8 @@ def document(hidden=2):
             "inner": {"size": hidden, "lower": -9, "upper": bound},
         },
         "uncertain": {"y": box(0, end)},
-        "objective": f"sum_squares(inner - {target}) + {price}*place[1] + sum_squares(place - at) + (inner[0] - place[0])**2",
+        "objective": f"sum_squares(inner - {target}) + {price}*place[1] + sum_squares(place - at)"
+        " + (inner[0] - place[0])**2",
         "constraints": [f"inner[1] + {weight}*place[2] + y <= 2"],
         "uses": {"r": "2*place[1] + inner[0]/3 + y/7"},
     }

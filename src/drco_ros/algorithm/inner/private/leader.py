@@ -36,6 +36,7 @@ _NEAR = 10.0  # times the allowed gap: an error of ADMM at which mixes are tried
 _FAILURES = 10  # questions in a row that one robot could not answer
 _FIRM_SUMS, _FIRM_COPIES = 1e3, 10.0  # times the usual price: what a broken row costs a mix that must fit
 _CUSHION, _LEAST_CUSHION = 1e-9, 1e-13  # of a sum's terms: the room that a mix leaves for rounding
+_TIGHT, _ROUNDING = 2e-9, 2e-10  # what a mix may miss an exact sum by, and the share of its cost that this may save
 _NEAR_MISSES = 4  # mixes that fit only without room, before one is put to the proof
 _LEAST_COST = 1e3  # times the tolerance: the least that counts as the cost's size
 
@@ -160,6 +161,7 @@ class Leader:
         if asked.prices is not None:
             self._take_bound(asked.prices, answers[Asked.PRICE])
         if self._splitting and Asked.STEP in answers:
+            self._splitting.note_gap(self._best.cost - self._box.bound if self._best else 0.0)
             self._splitting.advance(self._joined(answers[Asked.STEP], self._splitting.z))
         if asked.mix and _all_planned(tried := answers[Asked.TRY]):
             cost = math.fsum(offer.cost for offer in tried)
@@ -186,7 +188,10 @@ class Leader:
         """It is the best so far if its uses fit. Where they keep missing by rounding alone, the proof must decide."""
         limits, uses = self._ties.limits, self._ties.uses_by_robot(candidate.z)
         inequalities = limits.lower < limits.upper
-        if limits.broken(uses, inequalities, CERTAIN_TOLERANCE / 2).any():
+        # What a sum gains by its tolerance would put `upper` below the optimum.
+        gained = self._box.centre[: self._ties.sums] @ self._ties.excess(candidate.z)[: self._ties.sums]
+        exact = gained <= _ROUNDING * max(1.0, abs(candidate.cost))
+        if not exact or limits.broken(uses, inequalities, _TIGHT).any():
             near = not limits.broken(uses, np.zeros_like(inequalities), CERTAIN_TOLERANCE / 2).any()
             self._near_misses += near
             if not near or self._near_misses < _NEAR_MISSES:
@@ -230,6 +235,8 @@ class Leader:
                 firm := self._master.solve(box.centre, _FIRM_SUMS * box.radius, self._cushion(box.centre))
             ):
                 self._consider(self._candidate(firm))
+        elif self._is_closed(mixed.value):
+            ask = replace(ask, trial=self._count, mix=self._candidate(mixed).mix)
         return replace(ask, prices=self._ties.rounded(mixed.prices))
 
     def _with_trial(self, ask: Ask, splitting: Splitting) -> Ask:

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from drco_ros.algorithm.inner.private.ties import Ties
-from drco_ros.model.arrays import TINY_DIVISOR, Array, Indices
+from drco_ros.model.arrays import TINY_DIVISOR, Array, Indices, Mask
 from drco_ros.solver.block import Cone
 from drco_ros.solver.cones import Cones
 from drco_ros.solver.conic import Backend, BackendError, Conic, ask
@@ -24,6 +24,8 @@ from drco_ros.solver.matrix import Matrix
 
 _UNUSED = 1e-6  # a smaller weight is the interior-point method's own
 _DROPPED = 1e-13  # and so small a share of a typical step changes nothing
+_NEARLY_MET = 1e-7  # of what the plans move a row: an equality that is missed by less is meant to hold
+_MOST_REFINED = 2_000_000  # such rows times plans
 _IDLE = 8  # solves in a row without weight, after which a plan is forgotten
 
 
@@ -98,6 +100,7 @@ class Master:
             )
         except BackendError:
             return None
+        mix = _refined(mix, moves, ties.excess(base), owner, ties.exact)
         return self._mixed(mix, base, steps, centre + np.clip(change, -below, radius))
 
     @np.errstate(all="ignore")
@@ -149,3 +152,23 @@ class Master:
         self._columns = {robot: [each for each in own if each.idle <= _IDLE] for robot, own in self._columns.items()}
         used = mix > 0
         return Mixed(robots[used], plans[used], mix[used], z, cost, prices, cost + float(prices @ ties.excess(z)))
+
+
+def _refined(mix: Array, moves: Matrix, excess: Array, owner: Indices, exact: Mask) -> Array:
+    """Takes the conic solver's own inaccuracy out of the equalities, by the least relative change of the weights."""
+    missed = moves.times(mix) + excess
+    rows = np.flatnonzero(exact & (np.abs(missed) <= _NEARLY_MET * moves.reach(mix > _UNUSED)))
+    if not 0 < len(rows) * len(mix) <= _MOST_REFINED:
+        return mix
+    steps = np.zeros((len(mix), len(rows)))
+    wanted = np.isin(moves.rows, rows)
+    steps[moves.columns[wanted], rows.searchsorted(moves.rows[wanted])] = moves.weights[wanted]
+    # Measured from each robot's own mix, any change of this form keeps the robot's weights adding up to 1.
+    means = np.zeros((owner[-1] + 1, len(rows)))
+    np.add.at(means, owner, mix[:, None] * steps)
+    steps -= means[owner]
+    sizes = np.abs(mix[:, None] * steps).max(0) + TINY_DIVISOR
+    steps /= sizes
+    direction = np.linalg.lstsq(steps.T @ (mix[:, None] * steps), -missed[rows] / sizes, rcond=_DROPPED)[0]
+    change = steps @ direction
+    return mix * (1 + change) if np.abs(change).max() < 1 / 2 else mix

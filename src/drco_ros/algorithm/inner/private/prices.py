@@ -28,7 +28,9 @@ class PriceBox:
         self.centre, self.bound = centre, bound
         self._kinds = np.minimum(ties.row_family, ties.sums)
         uses = totals(ties.group[ties.uses], np.abs(z[ties.uses]), ties.sums)
-        sizes = np.append(np.maximum(uses, np.abs(ties.limits.ends)), np.abs(z[ties.sources]))
+        sizes = np.append(
+            np.maximum(uses, np.abs(ties.limits.ends)), np.maximum(np.abs(z[ties.sources]), np.abs(z[ties.copies]))
+        )
         spans = totals(self._kinds, sizes, ties.sums + 1)[self._kinds]
         self.natural = cost / np.where(spans > 0, spans, 1.0)  # a price at which its kind is worth the whole cost
         self.radius = np.maximum(

@@ -18,9 +18,11 @@ _RIDGE, _DAMPING = 1e-8, 1e-4  # of that least-squares fit: shares of its change
 _SETBACK = 1.5  # an extrapolated state whose step is so many times longer is given up
 _PROBES = 2  # first steps, after each of which the copies' penalties are guessed anew
 _STIFFNESS, _MOST_GUESSED = 2.0, 1e4  # times the cost: the guessed price of their disagreement; and the largest rise
+_OF_MOVES = 0.2  # the share of a move that counts as disagreement there, since a variable that is free moves far
 _FIRST_PERIOD, _LONGER, _LONGEST_PERIOD = 2.0, 1.3, 25.0  # steps between changes of the penalties
 _LEAP = 5.0  # the most by which one change multiplies or divides a penalty
 _SETTLED = 3.0  # after a smaller change, the period grows
+_STIFF = 1e-2  # of the gap: an error at which the penalties are too high
 _AT_REST = 1e-4  # of all residuals: a family with less keeps its penalty
 
 
@@ -37,6 +39,8 @@ class Splitting:
         self._probes = _PROBES if cost and len(ties.copies) else 0
         self._counts = np.maximum(np.bincount(ties.group, minlength=ties.groups), 1)
         self._state = self._nearest(z) + ties.charged(prices) / penalties[ties.group]
+        self._first = self._nearest(z)
+        self._bias = 1.0  # a factor on every change of the penalties
         self._period = _FIRST_PERIOD
         self._restart()
 
@@ -84,9 +88,13 @@ class Splitting:
         self._age += 1
         if self._probes:
             self._probes -= 1
-            self._guess(apart)
+            self._guess(np.square(apart) + np.square(_OF_MOVES * (self._nearest(z) - self._first)))
         elif self._age >= self._period:
             self._balance()
+
+    def note_gap(self, gap: float) -> None:
+        """Robots that agree while the gap stays open are held too stiffly to move, or to show their true prices."""
+        self._bias = 1 / _LEAP if self.error < _STIFF * gap else 1.0
 
     def _prices(self, charged: Array) -> Array:
         """A copy's price is its holder's own, at which the copy's bounds play no part in the holder's answer."""
@@ -113,10 +121,10 @@ class Splitting:
                 state = state - beyond / length * step / roots
         return state
 
-    def _guess(self, apart: Array) -> None:
-        """Sizes of values say little, since they may be far from 0. The first disagreement has the right units."""
+    def _guess(self, squares: Array) -> None:
+        """Sizes of values say little, since they may be far from 0. The first disagreements and moves say more."""
         ties = self._ties
-        if distance := float(np.square(apart[ties.group >= ties.sums]).sum()):
+        if distance := float(squares[ties.group >= ties.sums].sum()):
             guessed = np.minimum(_STIFFNESS * self._cost / distance, _MOST_GUESSED * self.penalties)
             self._change(np.where(np.arange(ties.groups) < ties.sums, self.penalties, guessed))
 
@@ -127,7 +135,7 @@ class Splitting:
         apart, moved = (totals(ties.family[ties.group], each, ties.groups) + floor for each in self._residuals)
         if 1 / _SETTLED**2 < apart.sum() / moved.sum() < _SETTLED**2:
             self._period = min(_LONGER * self._period, _LONGEST_PERIOD)
-        self._change(self.penalties * np.clip(np.sqrt(apart / moved), 1 / _LEAP, _LEAP)[ties.family])
+        self._change(self.penalties * np.clip(self._bias * np.sqrt(apart / moved), 1 / _LEAP, _LEAP)[ties.family])
 
     def _change(self, penalties: Array) -> None:
         """The charges stay as they are."""
