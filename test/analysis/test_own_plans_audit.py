@@ -13,7 +13,7 @@ def test_a_bag_gives_the_result_again_and_passes_its_audit(tmp_path, capsys, inn
     path = written(tmp_path, document)
     live = record(tmp_path / "bag", load(path, inner=inner, tolerance=0.01))
     found = drco_json(capsys, "replay", tmp_path / "bag", "--fleet", path)
-    assert (found["x"], found["agents"], found.get("resources", {})) == ({}, live["agents"], live["resources"])
+    assert (found["x"], found["agents"], found["resources"]) == ({}, live["agents"], live["resources"])
     assert set(outcomes(found).values()) == {"passed"}
 
 

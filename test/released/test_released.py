@@ -70,6 +70,7 @@ def test_a_released_bag_of_real_nodes_replays_as_it_did(name, status, tmp_path, 
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
     assert main(["replay", "bag", "--fleet", "fleet.yaml", "--json"]) == status
-    assert json.loads(capsys.readouterr().out) == json.loads(Path("replay.json").read_text())
+    gained = {"resources": {}, "conflict_resources": []}
+    assert json.loads(capsys.readouterr().out) == gained | json.loads(Path("replay.json").read_text())
     assert main(["replay", "bag", "--fleet", "fleet.yaml"]) == status
     assert capsys.readouterr().out == Path("replay.txt").read_text()

@@ -58,10 +58,7 @@ class Replay:
             "runs": self.listing(),
             "notes": self.recording.notes,
         }
-        result = self.run.result.to_json()
-        if not (result["resources"] or result["conflict_resources"]):  # released bags replay exactly as they did
-            del result["resources"], result["conflict_resources"]
-        return result | dict(plain(more))
+        return self.run.result.to_json() | dict(plain(more))
 
 
 def replay(bags: Sequence[Path], fleets: Sequence[Fleet] = (), run: str | None = None) -> Replay:

@@ -31,7 +31,6 @@ class _Link:
     serial: int | None = None
     newest: tuple[int, float] = (0, -math.inf)  # the highest serial on the wire, before any simulated loss, and when
     quality: float = 1.0
-    adds_reach: bool | None = None
     beacon: tuple[list[float], float, float] | None = None  # position, range, when
 
     @cached_property
@@ -62,6 +61,7 @@ class Links:
         self.pace = Pace(len(self.audience), epoch)
         self.unbroken = 0  # packets in a row, with none lost
         self._has_lost = False
+        self._adds_reach: dict[str, bool] = {}
 
     @property
     def clean(self) -> bool:
@@ -166,7 +166,6 @@ class Links:
         """Whether, by the graph, a relay of that robot's message could reach anyone that it did not reach itself."""
         if not self.steady:
             return True
-        link = self._links[sender]
-        if link.adds_reach is None:  # once, since it takes as long as the fleet is large
-            link.adds_reach = len(self.audience - self._audiences[sender]) > (sender in self.audience)
-        return link.adds_reach
+        if sender not in self._adds_reach:  # once, since it takes as long as the fleet is large
+            self._adds_reach[sender] = len(self.audience - self._audiences[sender]) > (sender in self.audience)
+        return self._adds_reach[sender]

@@ -37,7 +37,7 @@ _FAILURES = 10  # questions in a row that one robot could not answer
 _FIRM_SUMS, _FIRM_COPIES = 1e3, 10.0  # times the usual price: what a broken row costs a mix that must fit
 _CUSHION, _LEAST_CUSHION = 1e-9, 1e-13  # of a sum's terms: the room that a mix leaves for rounding
 _TIGHT, _ROUNDING = 2e-9, 2e-10  # what a mix may miss an exact sum by, and the share of its cost that this may save
-_NEAR_MISSES = 4  # mixes that fit only without room, before one is put to the proof
+_NEAR_MISSES = 10  # mixes that fit only without room, before one is put to the proof
 _LEAST_COST = 1e3  # times the tolerance: the least that counts as the cost's size
 
 
@@ -164,8 +164,8 @@ class Leader:
             self._splitting.note_gap(self._best.cost - self._box.bound if self._best else 0.0)
             self._splitting.advance(self._joined(answers[Asked.STEP], self._splitting.z))
         if asked.mix and _all_planned(tried := answers[Asked.TRY]):
-            cost = math.fsum(offer.cost for offer in tried)
-            self._consider(_Candidate(cost, asked.trial, asked.mix, self._joined(tried, self._z)))
+            cost, only_just = math.fsum(offer.cost for offer in tried), any(offer.cornered for offer in tried)
+            self._consider(_Candidate(cost, asked.trial, asked.mix, self._joined(tried, self._z), only_just))
 
     def _joined(self, offers: Sequence[Offer], otherwise: Array) -> Array:
         z = otherwise.copy()
@@ -188,12 +188,12 @@ class Leader:
         """It is the best so far if its uses fit. Where they keep missing by rounding alone, the proof must decide."""
         limits, uses = self._ties.limits, self._ties.uses_by_robot(candidate.z)
         inequalities = limits.lower < limits.upper
-        # What a sum gains by its tolerance would put `upper` below the optimum.
+        # What a sum or a trial gains by its tolerance would put `upper` below the optimum.
         gained = self._box.centre[: self._ties.sums] @ self._ties.excess(candidate.z)[: self._ties.sums]
-        exact = gained <= _ROUNDING * max(1.0, abs(candidate.cost))
+        exact = not candidate.cornered and gained <= _ROUNDING * max(1.0, abs(candidate.cost))
         if not exact or limits.broken(uses, inequalities, _TIGHT).any():
             near = not limits.broken(uses, np.zeros_like(inequalities), CERTAIN_TOLERANCE / 2).any()
-            self._near_misses += near
+            self._near_misses += near and self._is_closed(candidate.cost)
             if not near or self._near_misses < _NEAR_MISSES:
                 return
             candidate = replace(candidate, cornered=True)

@@ -88,7 +88,7 @@ class Offer:
     bound: float = NO_BOUND  # on the robot's cost plus what its z is charged
     cost: float = 0.0
     z: Array | None = None
-    cornered: bool = False  # the plan keeps no margin, since there is no room for one
+    cornered: bool = False  # the plan keeps no margin, since there is no room for one; or a trial holds only just
 
     def encode(self) -> Array:
         head = [self.feasibility, max(self.bound, NO_BOUND), self.cost, self.cornered, self.z is not None]

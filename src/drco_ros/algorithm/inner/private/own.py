@@ -29,6 +29,7 @@ from drco_ros.solver.units import lasting_units
 
 THIN = 3e-8  # the margin, in units of x, of a row that only the conic solver's own inaccuracy can break
 _CUSHION = 1e-9  # that of a certain inequality, so that it holds without its tolerance where it can
+_SOLVED_TO = 5e-10  # what a solve leaves of a certain constraint's violation
 _WIDE, _THIN, _CUSHIONED = range(3)
 _SOLVES = 60  # for one answer
 _COST_SOLVES = 5  # after which an uncertain cost gets no more surfaces: a plan's true cost is known anyway
@@ -48,6 +49,7 @@ class Plan:
     point: Array
     cost: float
     tied: Array  # the point, with those uses in place of the variables that bound them
+    by_tolerance: bool = False  # it misses a certain constraint by more than a solve would
 
 
 @dataclass(eq=False)
@@ -248,7 +250,8 @@ class OwnSolver:
                 plan.tied[where] if use.resource.is_exact else np.maximum(vector[where], plan.tied[where] + room)
             )
         point = local.layout.split(vector)
-        if not all(excess <= CERTAIN_TOLERANCE / 2 for excess in judge.certain_excesses(point, self._ignored).values()):
+        excesses = judge.certain_excesses(point, self._ignored).values()
+        if not all(excess <= CERTAIN_TOLERANCE / 2 for excess in excesses):
             return None
         worst = {index: judge.search(index, point)[0].value for index in judge.rows(with_cost, self._ignored)}
         costs = [value for index, value in worst.items() if local.rows[index].is_cost]
@@ -257,7 +260,9 @@ class OwnSolver:
         if costs:
             vector[-1] = max(costs)
         cost = local.finite_cost(point) if with_cost else 0.0
-        return replace(plan, cost=cost) if math.isfinite(cost) and local.domains.hold_at(point, with_cost) else None
+        if not (math.isfinite(cost) and local.domains.hold_at(point, with_cost)):
+            return None
+        return replace(plan, cost=cost, by_tolerance=max(excesses, default=0.0) > _SOLVED_TO)
 
 
 def _linear_cost(charges: Array) -> Block:

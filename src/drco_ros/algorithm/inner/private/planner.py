@@ -17,8 +17,9 @@ from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.finite import Feasibility
 from drco_ros.solver.program import Proximal
 
-_RECENT = 20  # plans against which a new one is measured
 _MARGINS_SHARE = 0.5  # of the allowed gap: what all robots' margins may cost
+_NEED_STEP, _LEAST_NEED, _MOST_NEED = 1.2, 0.5, 3.0  # a robot whose trials fail takes more of it, and the others less
+_RECENT = 20  # plans against which a new one is measured
 
 
 class Planner:
@@ -43,6 +44,7 @@ class Planner:
         self._groups = ties.group[ties.mine]
         self._is_use = self._groups < ties.sums
         self._allowed = 0.0
+        self._need = 1.0  # this robot's part of that share, over an equal part
 
     def answers(self, ask: Ask) -> Iterator[Offer]:
         self._allowed = ask.allowed
@@ -51,7 +53,7 @@ class Planner:
 
     def _allowance(self, value: float) -> float:
         allowed = self._allowed or self._context.settings.accuracy(value)
-        return _MARGINS_SHARE * allowed / len(self._ties.robots)
+        return self._need * _MARGINS_SHARE * allowed / len(self._ties.robots)
 
     def _spread(self, part: Array) -> Array:
         """From the robot's part of z to all its columns."""
@@ -97,10 +99,11 @@ class Planner:
         assert ask.mix
         mixed = self._mixed(ask.mix)
         plan = self.solver.inspected(mixed.copy(), self._with_cost) or self._mended(mixed)
+        self._need = max(_LEAST_NEED, self._need / _NEED_STEP) if plan else min(_MOST_NEED, self._need * _NEED_STEP)
         if not plan:
             return Offer()
         self._tried[ask.trial] = plan.point
-        return Offer(Feasibility.FOUND, cost=plan.cost, z=plan.tied[self._ties.columns])
+        return Offer(Feasibility.FOUND, cost=plan.cost, z=plan.tied[self._ties.columns], cornered=plan.by_tolerance)
 
     def _mixed(self, mix: Mix) -> Array:
         """Written as steps from one plan, so that an entry on which all plans agree keeps its value exactly."""
