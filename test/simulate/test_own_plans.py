@@ -91,6 +91,15 @@ def test_inequalities_that_leave_no_room_need_none_without_uncertainty(inner):
     assert result.upper == pytest.approx(4.5, abs=1e-4)
 
 
+def test_the_tolerance_of_a_constraint_does_not_put_upper_below_the_optimum():
+    agents = {name: {"objective": f"(x - {at})**2"} for name, at in zip("abc", (1, 4, 3), strict=True)}
+    result = simulate(
+        read({"each": {"variables": X, "constraints": ["x <= other.x"]}, "agents": agents}, inner="private")
+    )
+    assert result.status == "solved", result.reason
+    assert result.lower <= 14 / 3 <= result.upper
+
+
 @BOTH
 def test_an_uncertain_sum_with_no_room_is_never_called_solved(inner):
     each = {"variables": X, "uncertain": {"y": box(0.5, 1)}, "constraints": ["3*x >= 1"], "uses": {"r": "y*x"}}

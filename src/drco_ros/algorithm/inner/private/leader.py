@@ -83,7 +83,8 @@ class Leader:
         self._best: _Candidate | None = None
         self._asked = Ask()
         self._promised: float | None = None  # by the master, for the prices that are being asked
-        self._count = self._near_misses = 0
+        self._count = 0
+        self._near_misses: list[_Candidate] = []
         self._failures = np.zeros(len(ties.robots))
         self._cornered = False  # some robot is
 
@@ -91,6 +92,7 @@ class Leader:
         """The first question of an iteration of Algorithm 1. The plans of the `outdated` robots are refuted."""
         self._share, self._firmness = share, firmness
         self._best = self._promised = None
+        self._near_misses = []
         for robot in outdated:
             self._master.forget(robot)
         return self._going(Ask(prices=self._box.centre, recall=bool(self._memory) and not self._count))
@@ -190,13 +192,22 @@ class Leader:
         inequalities = limits.lower < limits.upper
         # What a sum or a trial gains by its tolerance would put `upper` below the optimum.
         gained = self._box.centre[: self._ties.sums] @ self._ties.excess(candidate.z)[: self._ties.sums]
-        exact = not candidate.cornered and gained <= _ROUNDING * max(1.0, abs(candidate.cost))
-        if not exact or limits.broken(uses, inequalities, _TIGHT).any():
-            near = not limits.broken(uses, np.zeros_like(inequalities), CERTAIN_TOLERANCE / 2).any()
-            self._near_misses += near and self._is_closed(candidate.cost)
-            if not near or self._near_misses < _NEAR_MISSES:
-                return
-            candidate = replace(candidate, cornered=True)
+        exact = not candidate.cornered and gained <= _rounding(candidate.cost)
+        if exact and not limits.broken(uses, inequalities, _TIGHT).any():
+            self._keep(candidate)
+        elif not limits.broken(uses, np.zeros_like(inequalities), CERTAIN_TOLERANCE / 2).any():
+            self._note_near_miss(candidate)
+
+    def _note_near_miss(self, candidate: _Candidate) -> None:
+        """Of those that close the gap the dearest gains least by the tolerance. One below the bound surely does."""
+        if self._is_closed(candidate.cost):
+            self._near_misses.append(candidate)
+        if len(self._near_misses) >= _NEAR_MISSES:
+            dearest = max(self._near_misses, key=lambda each: each.cost)
+            if dearest.cost >= self._box.bound - _rounding(dearest.cost):
+                self._keep(replace(dearest, cornered=True))
+
+    def _keep(self, candidate: _Candidate) -> None:
         if not self._best or candidate.cost < self._best.cost:
             self._best = candidate
 
@@ -283,6 +294,10 @@ class Leader:
         of_groups = np.append(prices[: ties.sums], np.full(ties.common, prices[-1] if len(ties.copies) else 1.0))
         penalties = of_groups / np.where(lengths > 0, lengths, 1.0)
         return Splitting(ties, z, box.centre, penalties, max(self._cost, abs(box.bound)))
+
+
+def _rounding(cost: float) -> float:
+    return _ROUNDING * max(1.0, abs(cost))
 
 
 def _all_planned(offers: Sequence[Offer]) -> bool:
