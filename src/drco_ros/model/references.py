@@ -17,6 +17,7 @@ from drco_ros.model.formula import Formula
 
 OTHER = "other"
 _DOT = re.compile(r"(?<!\w)[^\W\d]\w*\s*\.")  # a name with a point after it
+_OWNER = re.compile(r"(?<!\w)\w+(?=\.[^\W\d])")  # a word with a point and a letter after it
 
 
 def bound(fleet: Fleet) -> Fleet:
@@ -24,8 +25,10 @@ def bound(fleet: Fleet) -> Fleet:
     spaces = {namespace(robot.name): robot for robot in fleet.robots}
     robots = []
     copies = 0
+    respelt = tuple(robot.name for space, robot in spaces.items() if space != robot.name)
     for robot in fleet.robots:
         binder = _Binder(fleet, robot, spaces, limits.OTHER_CONSTRAINTS - copies)
+        binder.check_spelling(respelt)
         robots.append(binder.robot() if any(map(_may_refer, _sources(robot))) else robot)
         copies += binder.copies
     named = {pair for robot in robots for pair in robot.named}
@@ -56,6 +59,16 @@ class _Binder:
         self._for_others: dict[str, Formula] = {}  # the definitions that hold `other`
         self._holds_other: dict[Formula, bool] = {}
         self._done: dict[Robot | None, dict[Formula, Formula]] = {}  # by the robot that `other` stands for
+
+    def check_spelling(self, respelt: tuple[str, ...]) -> None:
+        """Refuse `ugv-1.path`, which would be read as a difference. The `respelt` names differ from their namespaces."""
+        for source in _sources(self._robot) if respelt else ():
+            for word in _OWNER.finditer(source.text):
+                known = word[0] == OTHER or word[0] in self._spaces or word[0] in self._local
+                if not known and source.text.endswith(respelt, 0, word.end()):
+                    name = max((each for each in respelt if source.text.endswith(each, 0, word.end())), key=len)
+                    with located(source.place):
+                        raise InputError(f"in an expression, write the robot {quoted(name)} as `{namespace(name)}`")
 
     def robot(self) -> Robot:
         robot = self._robot

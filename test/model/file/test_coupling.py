@@ -72,6 +72,8 @@ def test_each_merges_by_key_adds_constraints_and_gives_way_to_an_objective(tmp_p
     ("old", "new", "line", "message"),
     [
         ("ugv_1.T", "ugv1.x[0]", 21, "there is no robot `ugv1`; did you mean `ugv_1`?"),
+        ("ugv_1.T", "ugv-1.x[0]", 21, "write the robot `ugv-1` as `ugv_1`"),
+        ("{power: x}", "{power: }", 14, "use of power: is empty"),
         ("ugv_1.T", "ugv_1.z", 21, "`ugv_1.z` names no variable of ugv-1"),
         ("ugv_1.T", "ugv_1.want", 21, "names data of ugv-1, and only another robot's variables can be named"),
         ("ugv_1.T", "ugv_1.y", 21, "names an uncertain parameter of ugv-1"),

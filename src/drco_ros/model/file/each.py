@@ -61,6 +61,12 @@ def _entry(common: dict[str, Value], entry: Value) -> Node:
         elif key == "constraints":
             merged[key] = replace(own[key].node, content=[each.node for each in common[key].items() + own[key].items()])
         elif key in _MAPPINGS:
-            entries = common[key].entries() | own[key].entries()
-            merged[key] = replace(own[key].node, content={name: each.node for name, each in entries.items()})
+            merged[key] = replace(own[key].node, content=_mapping(common[key], own[key], removable=key == "uses"))
     return Node(merged, line)
+
+
+def _mapping(common: Value, own: Value, removable: bool) -> dict[str, Node]:
+    """With `removable`, a name that the robot leaves empty removes that of `each`."""
+    inherited, stated = common.entries(), own.entries()
+    removed = {name for name in inherited if removable and name in stated and stated[name].node.content is None}
+    return {name: each.node for name, each in (inherited | stated).items() if name not in removed}

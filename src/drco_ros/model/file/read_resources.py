@@ -75,20 +75,21 @@ def _flat(value: Value, numbers: Array, shape: Shape) -> Array:
 
 
 def read_uses(section: Value, robot: str, resources: Sequence[SharedResource]) -> dict[str, Source]:
-    """In the resources' order. One that is left empty is not used, whatever `each` says."""
+    """In the resources' order."""
     known = [resource.name for resource in resources]
     entries = section.entries()
     for name, entry in entries.items():
         if name not in known:
             hint = suggestion(name, known) if known else "; declare it under `resources`"
             raise entry.named(*section.trail).error(f"{quoted(name)} is not a resource{hint}")
-    given = (name for name in known if name in entries and entries[name].node.content is not None)
-    uses = {name: entries[name].named(robot, f"use of {name}") for name in given}
+    uses = {name: entries[name].named(robot, f"use of {name}") for name in known if name in entries}
     return {name: Source(_text(entry), entry.place) for name, entry in uses.items()}
 
 
 def _text(use: Value) -> str:
     """YAML takes `[a, b]` for a list, where a vector of expressions was meant."""
+    if use.node.content is None:
+        raise use.error("is empty; write what the robot uses, or 0")
     if isinstance(use.node.content, list):
         return f"[{', '.join(map(_text, use.items()))}]"
     return use.text()
