@@ -138,6 +138,13 @@ def test_the_case_study(launch, tmp_path):
     assert "] solved" in case.out and not (tmp_path / "false").exists()
 
 
+@pytest.mark.parametrize("example", ["charging", "platoon"])
+def test_an_example_with_plans_of_their_own(launch, example):
+    case = launch("drco_ros", f"{example}.launch.py")
+    assert case.end() == 0
+    assert "] solved" in case.out and "proven to fit together" in case.out
+
+
 def test_a_robot_that_fails_ends_its_own_launch_file(launch, tmp_path):
     robot = launch("drco_ros", "robot.launch.py", f"fleet:={write_discs(tmp_path, 1)}", "name:=robot1")
     until(lambda: "run 1: solved" in robot.out)
