@@ -61,7 +61,7 @@ class _Binder:
         self._done: dict[Robot | None, dict[Formula, Formula]] = {}  # by the robot that `other` stands for
 
     def check_spelling(self, respelt: tuple[str, ...]) -> None:
-        """Refuse `ugv-1.path`, which would be read as a difference. The `respelt` names differ from their namespaces."""
+        """Refuse `ugv-1.path`, which would be read as a difference. `respelt` names are not their namespaces."""
         for source in _sources(self._robot) if respelt else ():
             for word in _OWNER.finditer(source.text):
                 known = word[0] == OTHER or word[0] in self._spaces or word[0] in self._local
