@@ -247,7 +247,7 @@ class Leader:
             ):
                 self._consider(self._candidate(firm))
         elif self._is_closed(mixed.value):
-            ask = replace(ask, trial=self._count, mix=self._candidate(mixed).mix)
+            ask = self._trying(ask, mixed)
         return replace(ask, prices=self._ties.rounded(mixed.prices))
 
     def _with_trial(self, ask: Ask, splitting: Splitting) -> Ask:
@@ -260,7 +260,11 @@ class Leader:
         radius = _FIRM_COPIES * usual
         radius[: ties.sums] = _FIRM_SUMS * np.maximum(usual, box.natural)[: ties.sums]
         mixed = self._master.solve(prices, radius, self._cushion(prices))
-        return replace(ask, trial=self._count, mix=self._candidate(mixed).mix) if mixed else ask
+        return self._trying(ask, mixed) if mixed else ask
+
+    def _trying(self, ask: Ask, mixed: Mixed) -> Ask:
+        candidate = self._candidate(mixed)
+        return replace(ask, trial=candidate.trial, mix=candidate.mix)
 
     def _cushion(self, prices: Array) -> Array:
         """Room in the inequalities, which may cost a twentieth of the gap."""
@@ -284,7 +288,8 @@ class Leader:
         z[ties.copies] = z[ties.sources]
         if memory and memory.penalties is not None and len(memory.penalties) == ties.groups:
             return Splitting(ties, z, box.centre, memory.penalties)
-        prices = np.where(box.largest(box.centre) > 0, box.largest(box.centre), box.radius)
+        known = box.largest(box.centre)
+        prices = np.where(known > 0, known, box.radius)
         kinds = np.minimum(ties.family, ties.sums)
         counts = np.maximum(np.bincount(kinds[ties.group], minlength=ties.sums + 1), 1)
         lengths = np.sqrt(totals(kinds[ties.group], z**2, ties.sums + 1) / counts)[kinds]

@@ -94,13 +94,12 @@ class Master:
             np.concatenate(rows), np.concatenate(columns), np.concatenate(weights), (len(centre), first)
         )
         below = np.where(ties.exact, radius, np.minimum(radius, centre))
+        excess = ties.excess(base)
         try:
-            mix, change = self._linear_program(
-                np.concatenate(dearer), moves, ties.excess(base) + cushion, owner, radius, below
-            )
+            mix, change = self._linear_program(np.concatenate(dearer), moves, excess + cushion, owner, radius, below)
         except BackendError:
             return None
-        mix = _refined(mix, moves, ties.excess(base), owner, ties.exact)
+        mix = _refined(mix, moves, excess, owner, ties.exact)
         return self._mixed(mix, base, steps, centre + np.clip(change, -below, radius))
 
     @np.errstate(all="ignore")

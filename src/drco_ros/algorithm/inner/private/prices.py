@@ -33,9 +33,8 @@ class PriceBox:
         )
         spans = totals(self._kinds, sizes, ties.sums + 1)[self._kinds]
         self.natural = cost / np.where(spans > 0, spans, 1.0)  # a price at which its kind is worth the whole cost
-        self.radius = np.maximum(
-            _WARM * self.largest(centre), self.natural * np.where(self.largest(centre) > 0, _WARM**2, 1)
-        )
+        known = self.largest(centre)
+        self.radius = np.maximum(_WARM * known, self.natural * np.where(known > 0, _WARM**2, 1))
 
     def largest(self, values: Array) -> Array:
         """For each row, the largest size of the values of its kind."""

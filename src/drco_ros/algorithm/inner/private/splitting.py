@@ -38,8 +38,8 @@ class Splitting:
         self._ties, self._cost = ties, cost or 0.0
         self._probes = _PROBES if cost and len(ties.copies) else 0
         self._counts = np.maximum(np.bincount(ties.group, minlength=ties.groups), 1)
-        self._state = self._nearest(z) + ties.charged(prices) / penalties[ties.group]
         self._first = self._nearest(z)
+        self._state = self._first + ties.charged(prices) / penalties[ties.group]
         self._bias = 1.0  # a factor on every change of the penalties
         self._period = _FIRST_PERIOD
         self._restart()
@@ -71,7 +71,8 @@ class Splitting:
         spare = ties.uses[(~ties.limits.exact & (ties.limits.signs > 0))[ties.group[ties.uses]]]
         self.z, z = answers, answers.copy()
         z[spare] = np.maximum(z[spare], targets[spare])
-        charged, apart = weights * (z - targets), z - self._nearest(z)
+        agreed = self._nearest(z)
+        charged, apart = weights * (z - targets), z - agreed
         self.prices = self._prices(charged)
         self.error = float(np.abs(charged * apart).sum())
 
@@ -88,7 +89,7 @@ class Splitting:
         self._age += 1
         if self._probes:
             self._probes -= 1
-            self._guess(np.square(apart) + np.square(_OF_MOVES * (self._nearest(z) - self._first)))
+            self._guess(np.square(apart) + np.square(_OF_MOVES * (agreed - self._first)))
         elif self._age >= self._period:
             self._balance()
 
