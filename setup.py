@@ -25,6 +25,8 @@ LIBRARIES = [
     "rosbags>=0.11.9",
     "scipy>=1.11.4",
 ]
+INTEGER = ["highspy>=1.8.0", "pyscipopt>=5.2.1"]  # also for `nonconvex: global`
+PHYSICS = ["mujoco>=3.2.0"]
 TEST_TOOLS = ["hypothesis", "mypy", "pytest", "pytest-xdist", "python-flint", "ruff", "selenium", "types-PyYAML"]
 
 # Jazzy's versions. Unpinned, these would be a later distribution's.
@@ -102,7 +104,8 @@ setup(
         ("share/drco_ros/msg", glob("src/drco_msgs/msg/*.msg")),  # for bags, which need no drco_msgs
         ("lib/drco_ros", glob("scripts/*")),  # where `ros2 run` and launch_ros look
     ],
-    extras_require={"test": TEST_TOOLS},  # `colcon test` runs pytest only if it finds it here
+    # `colcon test` runs pytest only if it finds it under "test".
+    extras_require={"integer": INTEGER, "physics": PHYSICS, "test": TEST_TOOLS + INTEGER + PHYSICS},
     entry_points={"console_scripts": ["drco = drco_ros.cli.main:main"]},
     **under_pip,
 )

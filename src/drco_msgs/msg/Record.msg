@@ -5,6 +5,8 @@ uint8 FOLLOW=1   # round 0 of a run that lets the run before it finish
 uint8 STEP=2     # a round of the inner solver
 uint8 VERDICT=3  # the round that ends an iteration
 uint8 CANCEL=4   # ends the run; it belongs to no round
+uint8 LATE_STEP=5     # a STEP after the author's `deadline`
+uint8 LATE_VERDICT=6  # a VERDICT after it
 
 uint8 UNJUDGED=0  # there was no upper iterate to judge
 uint8 PROVEN=1    # the upper iterate satisfies the author's constraints for every y
@@ -15,7 +17,7 @@ string author
 uint64 boot          # random, new each time that the author starts
 uint64 run
 uint32 round
-uint8 kind           # OPEN, FOLLOW, STEP, VERDICT or CANCEL
+uint8 kind           # one of the first seven constants
 uint64 history       # digest of the run's earlier rounds; 0 in round 0
 string[] excluded    # robots that this run goes on without
 

@@ -2,6 +2,8 @@
 
 string SOLVED="solved"
 string SOLVED_PARTIAL="solved_partial"    # solved for all but `excluded`
+string FEASIBLE="feasible"                # the point is proven safe, and the gap is not closed
+string FEASIBLE_PARTIAL="feasible_partial"  # the same for all but `excluded`
 string INFEASIBLE="infeasible"            # see `conflict`
 string NO_INTERIOR="no_interior"
 string UNPROVEN="unproven"

@@ -42,6 +42,7 @@ from drco_ros.model.live import Reading
 from drco_ros.model.settings import EARLY
 from drco_ros.network.links import Links
 from drco_ros.protocol import codec, pieces
+from drco_ros.protocol.clock import REAL, RunClock, Timing
 from drco_ros.protocol.context import RunContext
 from drco_ros.protocol.holdings import is_holdings
 from drco_ros.protocol.messages import (
@@ -75,12 +76,14 @@ def _is_description(profile: Profile) -> bool:
 class StateMachine:
     """After any call that takes `now`, run the jobs that `take_job` gives, and send what `drain` gives."""
 
-    def __init__(self, fleet: Fleet, name: str, boot: int, now: float = 0.0, backend: Backend = run_clarabel) -> None:
+    def __init__(
+        self, fleet: Fleet, name: str, boot: int, now: float = 0.0, backend: Backend = run_clarabel, timing: Timing = REAL
+    ) -> None:
         self.name = name
         self.fleet = fleet = fleet.as_known_to(name)
         self.topics = followed_topics(fleet, name)
         self.drops: Counter[str] = Counter()
-        self._boot, self._backend = boot, backend
+        self._boot, self._backend, self._timing = boot, backend, timing
         self._inputs = Inputs(fleet, name)
         self.links = Links(fleet, name, now)
         self._profiles = Profiles(fleet, name, boot)
@@ -129,6 +132,10 @@ class StateMachine:
         if self._run.phase != Phase.ENDED:
             record = Record(self.name, self._boot, self._run.number, pieces.CANCEL_ROUND, Kind.CANCEL)
             self._cancelled(pieces.split(record)[0], now)
+
+    def stop_work(self) -> None:
+        """Interrupt a solver that is still at work for the current run."""
+        self._run.context.clock.stopped = True
 
     def observe(self, topic: str, reading: Reading, now: float) -> None:
         changed = False
@@ -294,10 +301,12 @@ class StateMachine:
         fleet = self.fleet
         members = tuple(name for name in fleet.roster if name not in excluded)
         settings = (fleet.algorithm, fleet.network.window, fleet.network.seed)
-        return RunContext(fleet.name, self.name, members, number, *settings, absent=len(fleet.roster) - len(members))
+        absent, clock = len(fleet.roster) - len(members), RunClock(fleet.runs.deadline, self._timing)
+        return RunContext(fleet.name, self.name, members, number, *settings, absent=absent, clock=clock)
 
     def _open(self, number: int, excluded: tuple[str, ...], now: float, kind: Kind = Kind.OPEN) -> None:
         last = self._run
+        self.stop_work()
         if last.phase != Phase.ENDED and (excluded or last.excluded):
             self._leniency = min(2 * self._leniency, MOST_LENIENCY)
         if last.outcome and last.outcome.status != Status.CANCELLED and number == last.number + 1:
@@ -308,7 +317,7 @@ class StateMachine:
             excluded = opened.excluded
         if self.fleet.algorithm.quorum == "all" or 2 * len(excluded) >= len(self.fleet.roster):
             excluded = ()
-        self._run = Run(self._context(number, excluded), kind, excluded, now, progress=now)
+        self._run = Run(self._context(number, excluded), kind, excluded, now, progress=now, ready=now)
         self._freshness.begin(now)
         if self._fitness.obstacle:
             self._hold_back(self._fitness.obstacle, now)
@@ -335,7 +344,7 @@ class StateMachine:
 
     def _resume(self, now: float) -> None:
         if self._run.phase == Phase.DATA:
-            self._run.phase, self._run.note = Phase.READY, ""
+            self._run.phase, self._run.note, self._run.ready = Phase.READY, "", now
             self._freshness.begin(now)
             self._decider.withdraw(f"run {self._run.number} has not ended yet", now)
 
@@ -409,18 +418,19 @@ class StateMachine:
                 self._profiles.agree()
                 self._repeats.reach.note_round(held.whole)
                 run.reply, run.history = held.close(run.context.members)
-                run.phase = Phase.READY
+                run.phase, run.ready = Phase.READY, now
                 run.round += 1
                 run.reported = None
         elif run.phase == Phase.SLOT:
             ahead = self._rounds.held.get((run.number, run.round))
             neighbors = self.links.neighbors(now).difference(run.excluded)
             if (heard := self._slots.end(neighbors, ahead.held if ahead else (), now)) is not None:
-                run.phase, run.reply = Phase.READY, heard
+                run.phase, run.reply, run.ready = Phase.READY, heard, now
 
     def _end(self, outcome: Outcome, now: float) -> None:
         run = self._run
         run.phase, run.outcome = Phase.ENDED, outcome
+        self.stop_work()
         self._leniency = max(1.0, self._leniency / 2)
         self._report(outcome, (), now)
         if self._pending or (run.number + 1, 0) in self._rounds.held:
@@ -555,6 +565,6 @@ class StateMachine:
         return self._run.report(outcome, self.fleet.roster, self._awaited(), now, self.links.epoch)
 
     def goal(self, report: Report) -> Array | None:
-        """The value of `runs.goal` in a solved run, if the decision is valid."""
+        """The value of `runs.goal` in a run with a safe point, if the decision is valid."""
         found = (each.values for each in (*report.x, *report.own) if each.name == self.fleet.runs.goal)
         return next(found, None) if Status.of(report.status).safe and self.decision.valid else None

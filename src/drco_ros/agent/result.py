@@ -72,6 +72,11 @@ class Result:
     def solved(self) -> bool:
         return Status.of(self.status).optimal
 
+    @property
+    def safe(self) -> bool:
+        """The run ended with a point to act on, whether or not the gap is closed."""
+        return Status.of(self.status).safe
+
     def to_json(self) -> dict[str, Any]:
         return dict(plain(self))
 

@@ -52,6 +52,7 @@ class Run:
     steps: Steps[Outcome] | None = None
     outcome: Outcome | None = None
     progress: float = 0.0  # when it last got something that it waited for
+    ready: float = 0.0  # when it last had what its next job needs
     reported: float | None = None  # `progress`, as it was at the last timeout
     mismatch: str = ""  # as last reported
     note: str = ""
@@ -89,7 +90,7 @@ class Run:
             )
         own += tuple(VariableValue(f"{name}.conflict", (0,), np.zeros(0)) for name in outcome.conflict_resources)
         lowers, uppers = np.array(best.history, dtype=float).reshape(-1, 2).T.copy()
-        status = Status.SOLVED_PARTIAL if outcome.status == Status.SOLVED and self.excluded else outcome.status
+        status = outcome.status.of_majority if self.excluded else outcome.status
         return Report(
             fleet=context.fleet,
             robot=context.me,
@@ -134,9 +135,11 @@ class Job:
         self.outcome: Record | Termination | Outcome | InputError = Outcome(Status.SOLVER_FAILED, "the job never ran")
         self._begin = begin
         self._reply = owner.reply
+        self._age = owner.ready - owner.started
 
     def run(self) -> None:
         owner = self.owner
+        owner.context.clock.resume(self._age)
         try:
             if owner.steps is None:
                 owner.solve = self._begin()
@@ -154,6 +157,7 @@ class Job:
             logging.getLogger("drco").exception("run %d failed", owner.number)
             reason = f"a bug in drco_ros stopped {owner.context.me}, and the problem is not to blame"
             self.outcome = Outcome(Status.SOLVER_FAILED, f"{reason}: {type(error).__name__}: {error}")
+        owner.context.clock.pause()
 
 
 def _sendable(wait: Record | Termination) -> Record | Termination:

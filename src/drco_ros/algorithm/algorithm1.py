@@ -6,7 +6,7 @@ from drco_ros.algorithm.dead_ends import DeadEnds
 from drco_ros.algorithm.examiner import Examiner, OwnRun
 from drco_ros.algorithm.inner.base import Inner
 from drco_ros.algorithm.ledger import Ledger
-from drco_ros.algorithm.question import Outcome, Question
+from drco_ros.algorithm.question import OVERDUE, Outcome, Question
 from drco_ros.algorithm.schedule import Schedule
 from drco_ros.protocol.context import Steps
 from drco_ros.protocol.status import Status
@@ -33,6 +33,8 @@ def algorithm_1(run: OwnRun, question: Question, inner: Inner, schedule: Schedul
         robot.add_surfaces(judged, records)  # a violated y joins its finite set
         if outcome:
             return outcome
+        if run.context.overdue and ledger.has_point:
+            return OVERDUE
         changed = schedule.next_restrictions(judged.iterates, records, ledger.has_point)  # a proven robot's eps shrinks
         if outcome := dead_ends.diagnose(judged.iterates, records, changed):
             return outcome

@@ -183,6 +183,7 @@ class Examiner:
         if not self._question.with_cost:
             return
         best = self._run.best = self._ledger.best
+        self._context.has_point = self._ledger.has_point
         if judged.lower is None or len(best.history) < judged.iteration:
             return
         judgement, shared = judged.judgement, self._run.local.box.shared

@@ -28,3 +28,6 @@ class Outcome:
     reason: str = ""
     conflict: tuple[str, ...] = ()
     conflict_resources: tuple[str, ...] = ()
+
+
+OVERDUE = Outcome(Status.FEASIBLE, "the `deadline` passed before the gap was closed")

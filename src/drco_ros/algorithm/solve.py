@@ -10,10 +10,10 @@ from drco_ros.algorithm.examiner import OwnRun
 from drco_ros.algorithm.finite_sets import WarmStart
 from drco_ros.algorithm.inner import inner_solver
 from drco_ros.algorithm.local import LocalProblem
-from drco_ros.algorithm.question import Outcome, Question
+from drco_ros.algorithm.question import OVERDUE, Outcome, Question
 from drco_ros.algorithm.schedule import make_schedule
 from drco_ros.algorithm.sums import SumLimits
-from drco_ros.protocol.context import RunContext, Steps
+from drco_ros.protocol.context import OverdueError, RunContext, Steps
 from drco_ros.protocol.status import Status
 from drco_ros.solver.conic import Backend
 
@@ -39,8 +39,11 @@ class Solve(OwnRun):
         yield from inner.open(self.judge.first_surfaces(schedule))
 
         limits = SumLimits.of(self.local.problem.resources, self.context.absent)
-        outcome = yield from algorithm_1(self, Question(frozenset(members), True, limits), inner, schedule)
-        if inner.limit and not outcome.status.optimal:
+        try:
+            outcome = yield from algorithm_1(self, Question(frozenset(members), True, limits), inner, schedule)
+        except OverdueError:
+            outcome = OVERDUE
+        if inner.limit and not outcome.status.safe:
             outcome = Outcome(Status.ITERATION_LIMIT, inner.limit)
         if outcome.status == Status.SOLVER_FAILED and inner.trouble:
             outcome = replace(outcome, reason=f"{outcome.reason}: {inner.trouble}")

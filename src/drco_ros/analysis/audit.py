@@ -116,9 +116,8 @@ def _point(run: RecordedRun) -> Check:
         _agree(findings, f"the iterate of iteration {iteration}", points)
     lacking: set[str] = set()
     for report in reports:
-        findings.require(
-            report.has_point or not Status.of(report.status).safe, f"{report.robot} says solved, and has no point"
-        )
+        claims_point = Status.of(report.status).safe
+        findings.require(report.has_point or not claims_point, f"{report.robot} says {report.status}, and has no point")
         if proving := _proving(report):
             judged = _iterates(run, proving)
             x = np.concatenate([np.zeros(0), *(each.values for each in report.x)])

@@ -126,4 +126,4 @@ def describe(result: Result) -> Iterator[str]:
 def finish(result: Result, args: argparse.Namespace) -> int:
     """Print the result, and return the exit status."""
     print(json.dumps(result.to_json()) if args.json else "\n".join(describe(result)), flush=True)
-    return 0 if result.solved else 1
+    return 0 if result.safe else 1

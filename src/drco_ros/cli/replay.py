@@ -38,7 +38,7 @@ def execute(args: argparse.Namespace) -> int:
     finally:  # also under `| head`
         if drawing:
             pictures.write(found, args)
-    return 0 if found.run.result.solved and verdict(found.checks) != FAILED else 1
+    return 0 if found.run.result.safe and verdict(found.checks) != FAILED else 1
 
 
 def _lines(found: Replay) -> Iterator[str]:

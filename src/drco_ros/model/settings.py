@@ -15,6 +15,7 @@ STOPS = ("gap", "method1", "method2")
 SCHEDULES = ("adaptive", "paper")
 INNERS = ("exchange", "admm", "drfp", "private")
 QUORUMS = ("all", "majority")
+NONCONVEX = ("refuse", "local", "global")
 
 SLOT = 0.01  # seconds: one step of a graph sequence, and of the simulator
 EARLY = 1e-9  # seconds by which a time may be met early, since sums of times round
@@ -67,6 +68,7 @@ class Algorithm:
     max_iterations: int = 200
     quorum: str = "all"
     proof_budget: int = 2_000_000  # boxes that one branch-and-bound proof may examine
+    nonconvex: str = "refuse"
 
     def accuracy(self, lower: float) -> float:
         """eps_f, given a lower bound on the optimum."""
@@ -88,6 +90,7 @@ class Runs:
     valid_for: float | None = None
     path: str | None = None  # the variable to publish as a path, if it is not the one called `path`
     path_step: float = 0.0  # seconds between its poses
+    deadline: float | None = None  # seconds after which a run ends as soon as it has a proven point
 
     @property
     def lifetime(self) -> float:

@@ -11,10 +11,17 @@ from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from drco_ros.model.settings import Algorithm
-from drco_ros.protocol.messages import Iterate, Record, Termination
+from drco_ros.protocol.clock import RunClock
+from drco_ros.protocol.messages import Iterate, Kind, Record, Termination
 
 T = TypeVar("T")
 Steps = Generator[Record | Termination, Any, T]
+
+_LATE = {Kind.STEP: Kind.LATE_STEP, Kind.VERDICT: Kind.LATE_VERDICT}
+
+
+class OverdueError(Exception):
+    """Leaves the inner solver, at the same round in every robot: a deadline has passed, and there is a proven point."""
 
 
 @dataclass
@@ -31,11 +38,17 @@ class RunContext:
     round: int = 0  # the next one
     outbox: list[Iterate | Termination] = field(default_factory=list)  # to publish without waiting
     absent: int = 0  # robots of the roster that are no members
+    clock: RunClock = field(default_factory=RunClock)
+    overdue: bool = False  # a record has said that its author's deadline had passed
+    has_point: bool = False  # every member has proven one
 
-    def gather(self, **fields: Any) -> Steps[list[Record]]:
+    def gather(self, kind: Kind = Kind.STEP, **fields: Any) -> Steps[list[Record]]:
         """One round: say these fields of a record, and get every member's, in order."""
-        records: list[Record] = yield Record(**fields)
+        records: list[Record] = yield Record(kind=kind if self.clock.left > 0 else _LATE[kind], **fields)
         self.round += 1
+        self.overdue = self.overdue or any(record.kind >= Kind.LATE_STEP for record in records)
+        if self.overdue and self.has_point and kind == Kind.STEP:
+            raise OverdueError
         return records
 
     def counters(self, iteration: int, slot: int, h: int, c: int, e: float, **fields: Any) -> Termination:

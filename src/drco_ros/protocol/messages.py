@@ -39,6 +39,8 @@ class Kind(IntEnum):
     STEP = 2
     VERDICT = 3
     CANCEL = 4
+    LATE_STEP = 5  # as the two, after the author's deadline
+    LATE_VERDICT = 6
 
 
 class Verdict(IntEnum):

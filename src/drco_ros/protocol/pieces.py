@@ -60,7 +60,7 @@ def fault(r: Record, roster: Container[str]) -> str | None:
     if not (cost_fits and math.isfinite(r.restriction + r.violation) and all_finite(r.payload)):
         return "non-finite"
     kind_fits = (r.kind <= Kind.FOLLOW) == (r.round == 0) and (r.kind == Kind.CANCEL) == (r.round == CANCEL_ROUND)
-    in_range = 0 <= r.piece < r.pieces and 0 < r.run < LAST_RUN and r.kind <= Kind.CANCEL and r.verdict <= 3
+    in_range = 0 <= r.piece < r.pieces and 0 < r.run < LAST_RUN and r.kind <= max(Kind) and r.verdict <= 3
     try:
         intact = kind_fits and in_range and r.author not in r.excluded and r.checksum == checksum(r)
     except struct.error:

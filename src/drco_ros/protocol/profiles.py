@@ -100,6 +100,8 @@ class Profiles:
             return None
         keys = [key for key in self._mine if key in theirs and theirs[key] != self._mine[key]]
         parts = [f"{key} is {str(theirs[key])[:400]} there and {self._mine[key]} here" for key in keys[:5]]
+        if ("nonconvex" in theirs) != ("nonconvex" in self._mine):
+            parts.append("only one of the files sets `nonconvex`")
         if ("resources" in theirs) != ("resources" in self._mine):
             parts.append("only one of the files has plans of their own; give the other `coupled: true`")
         return f"{profile.author} differs from {self._name}: {'; '.join(parts) or 'its release is another'}"

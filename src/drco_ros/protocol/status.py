@@ -10,6 +10,8 @@ class Status(str, Enum):
 
     SOLVED = "solved"
     SOLVED_PARTIAL = "solved_partial"
+    FEASIBLE = "feasible"
+    FEASIBLE_PARTIAL = "feasible_partial"
     INFEASIBLE = "infeasible"
     NO_INTERIOR = "no_interior"
     UNPROVEN = "unproven"
@@ -34,7 +36,17 @@ class Status(str, Enum):
     @property
     def safe(self) -> bool:
         """The run ended with one common point, which every member has proven. A robot may act on it."""
-        return self in (Status.SOLVED, Status.SOLVED_PARTIAL)
+        return self.optimal or self in (Status.FEASIBLE, Status.FEASIBLE_PARTIAL)
+
+    @property
+    def safe_for_all(self) -> bool:
+        """Safe, and no robot was left out of the run."""
+        return self in (Status.SOLVED, Status.FEASIBLE)
+
+    @property
+    def of_majority(self) -> Status:
+        """What it is called where robots were left out."""
+        return {Status.SOLVED: Status.SOLVED_PARTIAL, Status.FEASIBLE: Status.FEASIBLE_PARTIAL}.get(self, self)
 
     @property
     def optimal(self) -> bool:

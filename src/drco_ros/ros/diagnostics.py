@@ -14,7 +14,7 @@ from drco_ros.protocol.status import Status
 
 def diagnose(node: Any, robot: str, health: Health, latest: Report | None, decision: Decision | None = None) -> Any:
     withdrawn = decision.reason if decision and latest else ""  # before the first result, none is expected
-    unsolved = latest and latest.status != Status.SOLVED
+    unsolved = latest and not Status.of(latest.status).safe_for_all
     if health.stuck:
         level = DiagnosticStatus.ERROR
     elif health.state == "waiting for data" or health.warnings or withdrawn or unsolved:

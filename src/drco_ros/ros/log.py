@@ -38,7 +38,7 @@ class Log:
             if words in self._standing or words in self._said:
                 continue
             self._said[words] = now
-            if self._status == Status.SOLVED:
+            if Status.of(self._status).safe_for_all:
                 self._status = ""  # the next `solved` then says that this is over
             # rclpy allows one severity for each line that logs.
             if words in faults:
@@ -52,7 +52,7 @@ class Log:
         if report.status == self._status:
             return
         self._status = report.status
-        if report.status == Status.SOLVED:
-            self._logger.info(f"run {report.run}: solved, cost {report.upper:.7g}")
+        if Status.of(report.status).safe_for_all:
+            self._logger.info(f"run {report.run}: {report.status}, cost {report.upper:.7g}")
         else:
             self._logger.warning(f"run {report.run}: {report.status}: {report.reason}".removesuffix(": "))

@@ -89,7 +89,7 @@ class Monitor:
         self._finished += 1
         runs = self._fleet.runs
         result = merge(reports)
-        if self._finished == runs.count or not result.solved:
+        if self._finished == runs.count or not result.safe:
             self.result = merge(reports, self._collector.links, seconds if self._finished == 1 else None)
             self._collector = None
             self._closing = any(getattr(listener, "thorough", False) for listener in self._listeners)

@@ -92,6 +92,7 @@ class Runner:
 
     def close(self) -> None:
         self._closed = True
+        self._agent.stop_work()
         self._jobs.put(None)
         self._worker.join(1.0)
 

@@ -15,6 +15,7 @@ from drco_ros.agent.result import Result, merge
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
 from drco_ros.model.settings import EARLY, SLOT
+from drco_ros.protocol.clock import REPEATABLE, SIMULATED, Timing
 from drco_ros.protocol.messages import Beacon, Gossip, Incoming, Message, Report, Termination
 from drco_ros.protocol.status import Status
 from drco_ros.simulate.world import World
@@ -36,6 +37,7 @@ class Simulation:
         listeners: Sequence[Listener] = (),
         channel: Channel | None = None,
         backends: Mapping[str, Backend] | None = None,
+        timing: Timing = REPEATABLE,
     ) -> None:
         self.fleet = fleet
         self.slot = 0
@@ -46,6 +48,7 @@ class Simulation:
         self._listeners = listeners
         self._channel = channel
         self._backends = backends or {}
+        self._timing = timing
         self._boots = random.Random(fleet.network.seed)
         self._flying: dict[int, list[tuple[str, Incoming, int]]] = defaultdict(list)  # by arrival; with the delay
         self._deadlines: dict[str, float] = {}
@@ -60,7 +63,7 @@ class Simulation:
         name = node.removesuffix(TWIN)
         boot = self._boots.getrandbits(63)
         backend = self._backends.get(name, run_clarabel)
-        self.agents[node] = StateMachine(fleet, name, boot, self.now, backend)
+        self.agents[node] = StateMachine(fleet, name, boot, self.now, backend, self._timing)
         self._deadlines[node] = self.now
         return self.agents[node]
 
@@ -158,8 +161,8 @@ class Simulation:
 
 
 def simulate(fleet: Fleet, listeners: Sequence[Listener] = ()) -> Result:
-    """The last of `runs.count` runs, or the first that is not solved."""
-    simulation = Simulation(fleet, listeners)
+    """The last of `runs.count` runs, or the first that has no safe point."""
+    simulation = Simulation(fleet, listeners, timing=SIMULATED)
     simulation.world.check_sources()
     began = time.perf_counter()
     finished = simulation.finished
@@ -168,7 +171,7 @@ def simulate(fleet: Fleet, listeners: Sequence[Listener] = ()) -> Result:
         if count > 1 and not fleet.runs.period and not (fleet.runs.on_change and simulation.world.deadline < math.inf):
             simulation.act(next(r.robot for r in finished[-1] if Status.of(r.status).safe), StateMachine.request)
         simulation.run_until(lambda count=count: len(finished) >= count)  # type: ignore[misc]
-        if not merge(finished[count - 1]).solved:
+        if not merge(finished[count - 1]).safe:
             break
     seconds = time.perf_counter() - began
     return replace(merge(finished[count - 1], simulation.collector.links), solve_seconds=seconds)

@@ -64,9 +64,11 @@ SETTINGS = {
     "max_iterations": Setting("algorithm", int, lambda v: v.whole(1, 100_000), "the iteration limit"),
     "quorum": _choice("algorithm", settings.QUORUMS, "who must take part in a run"),
     "proof_budget": Setting("algorithm", int, lambda v: v.whole(1), "boxes that one proof may examine"),
+    "nonconvex": _choice("algorithm", settings.NONCONVEX, "what to do with a problem that is not convex"),
     "period": Setting("runs", float, _positive, "seconds between runs that start by themselves"),
     "on_change": Setting("runs", bool, Value.flag, "start a run when live data changes"),
     "valid_for": Setting("runs", float, read_duration, "seconds for which a decision is valid"),
+    "deadline": Setting("runs", float, read_duration, "seconds after which a run ends with its best proven point"),
     "count": Setting("runs", int, lambda v: v.whole(1), "runs that `run` and `simulate` wait for"),
 }
 
