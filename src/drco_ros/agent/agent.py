@@ -77,7 +77,13 @@ class StateMachine:
     """After any call that takes `now`, run the jobs that `take_job` gives, and send what `drain` gives."""
 
     def __init__(
-        self, fleet: Fleet, name: str, boot: int, now: float = 0.0, backend: Backend = run_clarabel, timing: Timing = REAL
+        self,
+        fleet: Fleet,
+        name: str,
+        boot: int,
+        now: float = 0.0,
+        backend: Backend = run_clarabel,
+        timing: Timing = REAL,
     ) -> None:
         self.name = name
         self.fleet = fleet = fleet.as_known_to(name)

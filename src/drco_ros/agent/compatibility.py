@@ -1,14 +1,17 @@
-"""Refuses the settings under which plans of their own cannot be solved, or would not be safe."""
+"""Refuses the settings under which a fleet's problem cannot be solved, or would not be safe."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from drco_ros.algorithm.local import LocalProblem
+from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.sums import RESERVE_ROUNDING
 from drco_ros.model.errors import InputError, quoted
 from drco_ros.model.fleet import Fleet, dotted
 from drco_ros.oracle.intervals import NEGLIGIBLE
+from drco_ros.solver.backends.optional import HIGHS, SCIP
 
 _MAJORITY = "`quorum: majority` would be unsafe"
 
@@ -24,8 +27,32 @@ def check_as_in_paper(fleet: Fleet, what: str) -> None:
         )
 
 
+def check_convex(fleet: Fleet, what: str) -> None:
+    """For `what` rests on convexity."""
+    variables = (*fleet.variables, *(variable for robot in fleet.robots for variable in robot.variables))
+    whole = next((variable.name for variable in variables if variable.integer), None)
+    if whole or fleet.algorithm.nonconvex != "refuse":
+        cause = f"{quoted(whole)} is a whole number" if whole else f"`nonconvex` is `{fleet.algorithm.nonconvex}`"
+        raise InputError(
+            f"{what} serves only convex problems, and {cause}; Algorithm 1 solves it with `inner: exchange`",
+            fleet.place,
+        )
+
+
+def check_solvers(fleet: Fleet, local: LocalProblem, surfaces: Sequence[Surface]) -> None:
+    """As far as one robot's part shows which mixed solver the fleet needs. Nothing is loaded."""
+    blocks = [local.cost, *local.certain, *local.whole_numbers, *(surface.block for surface in surfaces)]
+    if not (local.whole_numbers or (local.nonconvex and fleet.algorithm.nonconvex == "global")):
+        return
+    linear = not local.nonconvex and all(block.is_linear for block in blocks)
+    if not (SCIP.is_installed or (linear and HIGHS.is_installed)):
+        raise InputError((HIGHS if linear else SCIP).advice, fleet.place)
+
+
 def check_settings(fleet: Fleet, name: str) -> None:
     settings, robot = fleet.algorithm, fleet.robot(name)
+    if settings.inner != "exchange":
+        check_convex(fleet, f"`inner: {settings.inner}`")
     if settings.inner == "drfp":
         check_as_in_paper(fleet, "`inner: drfp`")
     if settings.schedule == "paper":

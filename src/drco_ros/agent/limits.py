@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from drco_ros.agent.compatibility import check_solvers
 from drco_ros.algorithm.finite_sets import cold_start
 from drco_ros.algorithm.inner import inner_solver
 from drco_ros.algorithm.inner.base import Inner, Iterates
@@ -39,6 +40,7 @@ def check_sizes(fleet: Fleet, name: str, local: LocalProblem) -> None:
     settings = fleet.algorithm
     surfaces = cold_start(local, make_schedule(settings, fleet.roster))
     _check_memory(local, settings.inner)
+    check_solvers(fleet, local, surfaces)
     entries = local.problem.premises.fleet.variables if local.problem.premises else local.layout.size
     for term, block in _blocks(local, surfaces):
         entries += len(block.weights) + len(block.constant) + 1

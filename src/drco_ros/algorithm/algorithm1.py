@@ -21,6 +21,8 @@ def algorithm_1(run: OwnRun, question: Question, inner: Inner, schedule: Schedul
 
     for iteration in range(1, ledger.settings.max_iterations + 1):
         iterates = yield from inner.solve(iteration, schedule.restrictions)  # steps 1 and 3: the finite problems
+        if isinstance(iterates, Outcome):
+            return iterates
         judged = robot.judge(iteration, iterates)  # steps 2 and 4: the worst y at each iterate
         vote = yield from robot.vote(judged)  # step 5: the counters h and c
         judged, records = yield from robot.share(judged, vote)
@@ -36,6 +38,6 @@ def algorithm_1(run: OwnRun, question: Question, inner: Inner, schedule: Schedul
         if run.context.overdue and ledger.has_point:
             return OVERDUE
         changed = schedule.next_restrictions(judged.iterates, records, ledger.has_point)  # a proven robot's eps shrinks
-        if outcome := dead_ends.diagnose(judged.iterates, records, changed):
+        if not inner.searches and (outcome := dead_ends.diagnose(judged.iterates, records, changed)):
             return outcome
     return Outcome(Status.ITERATION_LIMIT, f"not solved after {ledger.settings.max_iterations} iterations")

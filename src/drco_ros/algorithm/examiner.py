@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -67,6 +68,7 @@ class Examiner:
             judgement = replace(judgement, surfaces=self._that_fit(judgement.surfaces, iteration))
         else:
             judgement = Judgement() if upper is None else Judgement(Verdict.PROVEN, cost=0.0)
+        judgement = replace(judgement, surfaces=(*judgement.surfaces, *self._inner.tangents(iterates)))
         return JudgedIterates(iteration, iterates, lower, upper, judgement)
 
     def _that_fit(self, surfaces: tuple[Surface, ...], iteration: int) -> tuple[Surface, ...]:
@@ -175,6 +177,8 @@ class Examiner:
             if record.surfaces:
                 with blaming(record.author):
                     _, offers[record.author], *_ = unpack(record.payload)
+        proven = all(record.verdict == Verdict.PROVEN for record in records)
+        self._inner.last_cost = math.fsum(record.cost for record in records) if proven else math.inf
         self._inner.absorb(judged.judgement.surfaces, offers)
         self._run.judge.finite_sets.add(judged.judgement.surfaces)
 

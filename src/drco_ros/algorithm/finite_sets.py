@@ -14,6 +14,7 @@ from drco_ros.algorithm.schedule import Schedule
 from drco_ros.model.arrays import Array
 from drco_ros.model.expression import order
 from drco_ros.oracle.function import Values
+from drco_ros.solver.block import EMPTY_BLOCK
 
 REMEMBERED = 4  # iterations for which a surface is not offered twice; solvers keep each one longer than this
 _NEAR = 1e-4  # peaks nearer than this share of the set's width count as one
@@ -32,7 +33,7 @@ def first_surfaces(local: LocalProblem, schedule: Schedule, warm: WarmStart) -> 
     surfaces = []
     for index, row in enumerate(local.rows):
         if row.whole:
-            surfaces.append(Surface(row.whole, row=index))
+            surfaces += [Surface(row.whole, row=index)] * (row.whole is not EMPTY_BLOCK)
             continue
         scenarios = warm.get(index) or schedule.first_points(RowPoints(row), local)
         if not scenarios and row.is_cost:

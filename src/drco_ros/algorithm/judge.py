@@ -19,6 +19,7 @@ from drco_ros.protocol.messages import Certificate, Verdict
 
 _COST_NOISE = 1e-10  # of a cost's size: a worst cost that is above the finite problem's by less is the same
 _EXACT_COST_BUDGET = 20_000  # boxes for the try at a nearly exact bound on an uncertain cost
+_TIE = 1e-9  # whole numbers often meet a limit exactly, so a violation this small is left for the proof to decide
 _FARTHEST = 1e300  # records hold finite numbers
 
 
@@ -103,8 +104,9 @@ class Judge:
         else:
             high.peaks = {index: self.search(index, high.point) for index in rows}
         bounds = self.certain_excesses(high.point, request.ignored)
-        refuted = any(high.peaks[index][0].value > 0 for index in rows if not local.rows[index].is_cost)
-        broken = not all(excess <= CERTAIN_TOLERANCE for excess in bounds.values())
+        noise = _TIE if local.layout.integer.any() else 0.0
+        refuted = any(high.peaks[index][0].value > noise for index in rows if not local.rows[index].is_cost)
+        broken = not (all(excess <= CERTAIN_TOLERANCE for excess in bounds.values()) and local.is_whole(upper))
         if refuted or broken or not local.domains.hold_at(high.point, request.with_cost):
             verdict = Verdict.VIOLATED
         else:
@@ -186,7 +188,7 @@ class Judge:
                 level = searched.cost + _COST_NOISE * max(1.0, abs(searched.cost)) if is_cost else 0.0
                 if violated := [peak for peak in peaks if peak.value > level]:
                     found.append(Violations(violated, searched.point, sides))
-            for violations in schedule.new_points(found):
+            for violations in () if self._local.rows[index].closed else schedule.new_points(found):
                 made, depth = self.finite_sets.new_surfaces(index, violations, schedule)
                 surfaces += made
                 if not is_cost:

@@ -14,6 +14,7 @@ from drco_ros.algorithm.question import OVERDUE, Outcome, Question
 from drco_ros.algorithm.schedule import make_schedule
 from drco_ros.algorithm.sums import SumLimits
 from drco_ros.protocol.context import OverdueError, RunContext, Steps
+from drco_ros.protocol.messages import PeerError
 from drco_ros.protocol.status import Status
 from drco_ros.solver.conic import Backend
 
@@ -45,6 +46,10 @@ class Solve(OwnRun):
             outcome = OVERDUE
         if inner.limit and not outcome.status.safe:
             outcome = Outcome(Status.ITERATION_LIMIT, inner.limit)
+        if inner.searches and outcome.status == Status.ITERATION_LIMIT and self.best.point is not None:
+            outcome = Outcome(Status.FEASIBLE, "the search has used up `max_iterations`")
+        if outcome.status == Status.FEASIBLE and self.best.point is None:
+            raise PeerError("the leader speaks of a proven point, and there is none")
         if outcome.status == Status.SOLVER_FAILED and inner.trouble:
             outcome = replace(outcome, reason=f"{outcome.reason}: {inner.trouble}")
         if outcome.status == Status.INFEASIBLE:

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from drco_ros.algorithm.rows import AnyOracle
 from drco_ros.analysis.reprove import PointCheck
 from drco_ros.model.arrays import Array
 from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.problem import Layout
-from drco_ros.oracle import Oracle
-from drco_ros.oracle.joint import JointOracle
 
 _SEARCHES = 360  # for all of a picture's rows together
 
@@ -36,7 +35,7 @@ def worst_values(trials: list[PointCheck], xs: Array, ys: Array) -> list[Array]:
     return found
 
 
-def _row(oracle: Oracle | JointOracle, trial: PointCheck, shared: Layout, grid: Array, searches: int) -> Array:
+def _row(oracle: AnyOracle, trial: PointCheck, shared: Layout, grid: Array, searches: int) -> Array:
     """Cuts the region down, each time at the point of its edge that is furthest from the points tried before."""
     points = as_batch(trial.point) | shared.split(grid.reshape(2, -1))
     worst, untried = np.full(grid.shape[1:], -np.inf), np.full(grid.shape[1:], np.inf)

@@ -188,6 +188,8 @@ def _judged(fleet: Fleet, local: LocalProblem, point: Mapping[str, Array], lead:
     vector = np.concatenate([point.get(each.name, np.zeros(1)) for each in layout.variables])
     if not ((layout.lower <= vector) & (vector <= layout.upper)).all():
         return PointCheck(local, point, fault="the point is outside the variables' bounds")
+    if not local.is_whole(vector):
+        return PointCheck(local, point, fault="an integer variable is not a whole number")
     slack = cost_slack(_tolerance(lead), len(lead.roster))
     request = ProofRequest(search_lower=False, prove=True, slack=slack, budget=fleet.algorithm.proof_budget)
     judgement = Judge(local, warm={}).judge(vector, vector, request, Paper(fleet.algorithm, lead.roster))

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from drco_ros.api.agent import Agent, listed
-from drco_ros.api.bounds import declared_bounds
+from drco_ros.api.bounds import declared_bounds, is_integer
 from drco_ros.api.part import TranslatedAgent
 from drco_ros.api.printer import printed
 from drco_ros.api.resource import Resource, fleet_resources
@@ -111,9 +111,12 @@ class Model:
     def _outline(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """The document of the fleet file, without expressions and data."""
         entries: dict[str, Any] = dict.fromkeys(self._roster, "elsewhere")
+        guessed = settings.get("nonconvex") == "local"
         for name, part in self.parts.items():
-            entries[name] = {"variables": self._declarations(name), "uncertain": part.regions, **part.placement}
-        sections = {"coupled": self._coupled, "variables": self._declarations(None), "resources": self._resources}
+            own = self._declarations(name, guessed)
+            entries[name] = {"variables": own, "uncertain": part.regions, **part.placement}
+        shared = self._declarations(None, guessed)
+        sections = {"coupled": self._coupled, "variables": shared, "resources": self._resources}
         document: dict[str, Any] = {
             "format": FORMAT,
             **{k: each for k, each in sections.items() if each},
@@ -126,10 +129,10 @@ class Model:
                 document.setdefault(_SECTIONS[key], {})[key] = value
         return document
 
-    def _declarations(self, owner: str | None) -> dict[str, Any]:
+    def _declarations(self, owner: str | None, guessed: bool) -> dict[str, Any]:
         """The `variables` section of one agent, or of the fleet."""
         own = {variable.name: variable.objects[0] for variable in self._by_owner[owner]}
-        return {name: _declaration(*declared_bounds(each)) for name, each in own.items()}
+        return {name: _declaration(each, guessed) for name, each in own.items()}
 
 
 def _private(report: AgentResult | None, point: Mapping[str, Array]) -> Mapping[str, Array]:
@@ -139,11 +142,17 @@ def _private(report: AgentResult | None, point: Mapping[str, Array]) -> Mapping[
     return {}
 
 
-def _declaration(lower: Array, upper: Array) -> dict[str, Any]:
-    """From bounds in the variable's shape."""
-    size = {"size": lower.size if lower.ndim == 1 else lower.shape} if lower.ndim else {}
-    ends = {"lower": lower, "upper": upper}
-    return size | {side: bound.flat[0] if bound.min() == bound.max() else bound for side, bound in ends.items()}
+def _declaration(variable: cp.Variable, guessed: bool) -> dict[str, Any]:
+    """If `guessed`, the variable's present value is its guess."""
+    lower, upper = declared_bounds(variable)
+    keys: dict[str, Any] = {"size": lower.size if lower.ndim == 1 else lower.shape} if lower.ndim else {}
+    if is_integer(variable):
+        keys["integer"] = True
+    for side, ends in (("lower", lower), ("upper", upper)):
+        keys[side] = ends.flat[0] if ends.min() == ends.max() else ends
+    if guessed and variable.value is not None:
+        keys["guess"] = np.asarray(variable.value, float)
+    return keys
 
 
 def _roster(members: Any) -> dict[str, Agent | None]:

@@ -96,7 +96,7 @@ class Parameters:
         lower, upper = declared_bounds(self._variables[variable.name])
         if not (lower <= upper).all():
             raise InputError(f"the lower bound of {quoted(variable.name)} is not at or below its upper bound")
-        return Variable(variable.name, variable.shape, lower.ravel(), upper.ravel())
+        return replace(variable, lower=lower.ravel(), upper=upper.ravel(), declared=None)
 
 
 def _value(parameter: cp.Parameter) -> Any:

@@ -9,7 +9,7 @@ from drco_ros.model.errors import InputError, quoted
 _CONES = "it needs a semidefinite cone"
 _LOGS = "take the variables' logarithms as the variables, and write it with `exp` and `log_sum_exp`"
 _QUASI = "it is only quasiconvex; fix its level, write that as a convex constraint, and search over the level"
-_WHOLE = "it needs whole numbers; solve once for each case, or relax them to a range"
+_WHOLE = "write it with variables that are `integer=True` or `boolean=True`, and linear constraints on them"
 _DOMINANT = "diagonal dominance implies it, as `2*diag(X) >= sum(abs(X), axis=1)` with `X == X.T`"
 
 # By cvxpy's class: what users write to get it, and what to write instead.
@@ -50,7 +50,6 @@ _ATOMS = {
     "OpRelEntrConeQuad": ("`OpRelEntrConeQuad` constraint", f"{_CONES}; on diagonals, use `rel_entr`"),
 }
 _ATTRIBUTES = {
-    **dict.fromkeys(["integer", "boolean"], _WHOLE),
     **dict.fromkeys(["complex", "imag", "hermitian"], "give the real and the imaginary part a variable each"),
     **dict.fromkeys(["PSD", "NSD"], f"{_CONES}; {_DOMINANT}"),
     "symmetric": "declare a plain matrix, and add the constraint `X == X.T`",

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from drco_ros.api.agent import Agent
-from drco_ros.api.bounds import declared_bounds
+from drco_ros.api.bounds import declared_bounds, is_integer
 from drco_ros.api.text import Names
 from drco_ros.model.errors import InputError, Place, located, quoted
 
@@ -65,6 +65,14 @@ def fleet_variables(
     return variables
 
 
+def _difference(a: cp.Variable, b: cp.Variable) -> str:
+    if a.shape != b.shape:
+        return "shapes"
+    if is_integer(a) != is_integer(b):
+        return "kinds, whole and continuous"
+    return "" if np.array_equal(declared_bounds(a), declared_bounds(b)) else "bounds"
+
+
 def _are_one(group: Sequence[cp.Variable], users: Mapping[int, set[str]]) -> bool:
     """Whether shared variables with one name are one variable, as they would be with each agent in its own program."""
     if len(group) == 1:
@@ -79,8 +87,7 @@ def _are_one(group: Sequence[cp.Variable], users: Mapping[int, set[str]]) -> boo
             warnings.warn(f"{who} have several variables called {name}, which stay apart; {apart}", stacklevel=1)
         return False
     for other in group[1:]:
-        unlike = "shapes" if other.shape != group[0].shape else "bounds"
-        if unlike == "shapes" or not np.array_equal(declared_bounds(other), declared_bounds(group[0])):
+        if unlike := _difference(other, group[0]):
             raise InputError(
                 f"{who} have variables called {name} with different {unlike}; "
                 f"declare them alike if they are one variable, and else {apart}"

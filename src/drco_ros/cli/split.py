@@ -55,8 +55,13 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _outline(robot: Robot) -> Any:
-    """Another robot's entry: the sizes and bounds of the variables that this file's robot names, and nothing else."""
-    sizes = {variable.name: {"size": variable.shape} if variable.shape else {} for variable in robot.variables}
+    """Another robot's entry: the sizes, kinds and bounds of the variables that this file's robot names, and no more."""
+    sizes: dict[str, dict[str, Any]] = {
+        each.name: {"size": each.shape} if each.shape else {} for each in robot.variables
+    }
+    for variable in robot.variables:
+        if variable.integer:
+            sizes[variable.name]["integer"] = "true"
     return {ELSEWHERE: "true", "variables": with_bounds(sizes, robot.variables)} if sizes else ELSEWHERE
 
 

@@ -254,6 +254,7 @@ class Fleet:
             uses=tuple(_use(r, robot.uses[r.name], compiler) for r in self.resources if r.name in robot.uses),
             resources=self.resources,
             coupled=self.coupled,
+            nonconvex=self.algorithm.nonconvex,
         )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
@@ -15,6 +16,9 @@ from drco_ros.model.ops import OPS, Reads
 from drco_ros.model.recursion import Remembered
 
 Varies = Callable[[Expr], frozenset[str]]  # the names in a node that count as its arguments
+
+_LINEAR = ("variable", "take", "concat", "add", "neg", "sum", "linear", "cumsum")
+_SUMMANDS = 64  # a sum that shares its terms, as a rollout does, would otherwise open into exponentially many
 
 
 def in_variables(node: Expr) -> frozenset[str]:
@@ -68,6 +72,35 @@ def substitute(root: Expr, leaves: Mapping[str, Expr]) -> Expr:
         return leaves[node.param].reshaped(node.shape) if named else node
 
     return rewrite(root, replace)
+
+
+def summands(root: Expr) -> list[tuple[int, Expr]]:
+    """Nodes that add up to the root, each with its sign. One of size 1 counts for every entry."""
+    found: list[tuple[int, Expr]] = []
+    waiting = [(1, root)]
+    while waiting:
+        sign, node = waiting.pop()
+        if node.op in ("add", "neg") and len(found) + len(waiting) < _SUMMANDS:
+            waiting += [(-sign if node.op == "neg" else sign, arg) for arg in node.args]
+        else:
+            found.append((sign, node))
+    return found
+
+
+def signed_sum(parts: Sequence[tuple[int, Expr]]) -> Expr:
+    """The reverse of `summands`."""
+    terms = [node if sign > 0 else make("neg", node) for sign, node in parts]
+    return functools.reduce(functools.partial(make, "add"), terms) if terms else constant([0.0])
+
+
+def is_affine_step(node: Expr) -> bool:
+    """Whether the node is affine in the variables if its operands are."""
+    if not node.variables or node.op in _LINEAR:
+        return True
+    first, last = node.args[0], node.args[-1]
+    if node.op == "div":
+        return not last.variables
+    return node.op in ("mul", "matmul") and not (first.variables and last.variables)
 
 
 def reads(node: Expr) -> Reads:

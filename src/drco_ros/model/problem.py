@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from drco_ros.model.arrays import Array, Shape
+from drco_ros.model.arrays import Array, Mask, Shape
 from drco_ros.model.errors import Place
 from drco_ros.model.expression import Expr
 from drco_ros.model.resource import SharedResource
@@ -25,6 +25,8 @@ class Variable:
     lower: Array  # flat
     upper: Array
     declared: Variable | None = None  # with its bounds as they were written, before any was derived
+    integer: bool = False  # its bounds are then whole numbers too
+    guess: Array | None = None  # flat; where a local search starts
 
     @property
     def size(self) -> int:
@@ -46,6 +48,8 @@ class Layout:
             self.size += variable.size
         self.lower = np.concatenate([np.zeros(0), *(variable.lower for variable in self.variables)])
         self.upper = np.concatenate([np.zeros(0), *(variable.upper for variable in self.variables)])
+        flags = [variable.integer for variable in self.variables]
+        self.integer: Mask = np.repeat(np.array(flags, bool), [variable.size for variable in self.variables])
         # Where solvers start: the point of the bounds that is nearest to 0.
         self.origin: Array = np.clip(0.0, self.lower, self.upper)
 
@@ -96,6 +100,7 @@ class Problem:
     uses: tuple[Use, ...] = ()
     resources: tuple[SharedResource, ...] = ()  # all of the fleet's
     coupled: bool = False  # as in `Fleet`
+    nonconvex: str = "refuse"  # as in `Algorithm`
 
     @property
     def variables(self) -> tuple[Variable, ...]:

@@ -67,7 +67,7 @@ def _certain_operand(node: Expr, operand: Expr) -> Expr:
 def offsets(linear: Expr, sets: Sets) -> Offsets:
     """Callers silence NumPy."""
     space = Space(list(sets.values()))
-    slopes, doubt = _matrix(linear, sets, space)
+    slopes, doubt = enclosed_matrix(linear, sets, space)
     if not np.isfinite(doubt).all():
         unknown = np.full(linear.size, np.inf)
         return Offsets(-unknown, unknown, unknown, slopes)
@@ -87,7 +87,7 @@ def offsets(linear: Expr, sets: Sets) -> Offsets:
     return Offsets(value - error, value, most + error, slopes)
 
 
-def _matrix(linear: Expr, sets: Sets, space: Space) -> tuple[Array, Array]:
+def enclosed_matrix(linear: Expr, sets: Sets, space: Space) -> tuple[Array, Array]:
     """The midpoints of an enclosure of B, and its radii times the sets' reach. Column j is B @ (the j-th unit w)."""
     nodes = order(linear)
     varying = [node for node in nodes if node.uncertain]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,20 +24,33 @@ from drco_ros.oracle.worst_case import oracles
 
 _NEEDS = {"nonnegative": "at least 0", "positive": "above 0", "nonzero": "away from 0"}
 _SUMS = ("add", "sum", "take", "concat")
-_WRONG_WAY = (
-    "a convex function can only be minimised or kept below a limit, and a concave one maximised or kept above; "
-    "if it must be this way round, replace it by its tangent at a working point"
+_WRONG_WAY = "a convex function can only be minimised or kept below a limit, and a concave one maximised or kept above"
+_AS_IT_IS = (
+    ". To solve it as it stands, set `nonconvex: local` under `algorithm` for a safe point, "
+    "or `nonconvex: global` for the optimum of a small problem"
 )
+_AS_EQUALITY = ", or for a small problem set `nonconvex: global` under `algorithm`"
 _CONE = "; write sum_squares(a) <= b**2, for b >= 0, as `norm(a) <= b`"
 _LEAVE_OUT = "; correct that data, or leave out the entries where it does not"
 _SIGN_CHANGES = "shrink the set, or write the coefficient with `abs` or `maximum(..., 0)`, so that it keeps its sign"
 
 
-def check_problem(problem: Problem) -> list[Facts]:
-    """Raise an `InputError` unless each term is defined and convex for every y, wherever the variables can be.
+@dataclass(frozen=True)
+class Checked:
+    facts: list[Facts]  # what the proofs took from the fleet's constraints
+    nonconvex: frozenset[Term]
 
-    Returns what the proofs took from the fleet's constraints.
+
+def check_problem(problem: Problem) -> list[Facts]:
+    return checked(problem).facts
+
+
+def checked(problem: Problem) -> Checked:
+    """Raise an `InputError` unless each term is defined for every y, wherever the variables can be.
+
+    It must also be convex there, unless the setting `nonconvex` allows it not to be.
     """
+    nonconvex = set()
     signs = Signs(problem)
     analysis = Analysis(in_variables, signs.signed)
     defined: set[Expr] = set()  # the terms of a rollout share most of their nodes
@@ -44,10 +58,12 @@ def check_problem(problem: Problem) -> list[Facts]:
         check_rows(term)
         with located(term.place), np.errstate(all="ignore"):
             _check_domains(term, problem, signs, defined)
-            _check_curvature(term, analysis, signs)
+            if not _is_convex(term, analysis):
+                _check_nonconvex(term, problem.nonconvex, analysis, signs)
+                nonconvex.add(term)
         if count_cases({name: problem.sets[name] for name in term.expr.uncertain}) > CASES:
             oracles(term, problem.sets)  # only their plans tell whether that many are tied together
-    return signs.facts
+    return Checked(signs.facts, frozenset(nonconvex))
 
 
 def _check_domains(term: Term, problem: Problem, signs: Signs, defined: set[Expr]) -> None:
@@ -60,6 +76,8 @@ def _check_domains(term: Term, problem: Problem, signs: Signs, defined: set[Expr
         for arg in node.args:
             texts.setdefault(arg, arg.text or texts[node])
     for each in requirements(nodes, signs):  # inner functions first
+        if each.only_for_convexity and problem.nonconvex != "refuse":
+            continue
         if (failed := each.entries & ~_meets(each, problem, signs)).any():
             raise InputError(_domain_error(each, texts[each.function], int(failed.argmax()), signs))
     for node in nodes:
@@ -139,22 +157,42 @@ def _names(node: Expr) -> str:
     return ", ".join(sorted(node.variables))
 
 
-def _check_curvature(term: Term, analysis: Analysis, signs: Signs) -> None:
+def _is_convex(term: Term, analysis: Analysis) -> bool:
     curvature = analysis.of(term.expr)
-    for sign, holds in [(1, curvature.convex), (-1, curvature.concave)][: 2 if term.role == "==" else 1]:
-        if holds.all():
-            continue
-        trail = list(_blame(Picker().entry(term.expr, int(holds.argmin())), sign, analysis))
-        piece, side = next((step for step in reversed(trail) if step[0].text), trail[0])
-        text = quoted(piece.text or term.text)
-        names = _names(piece)
-        if term.role == "==":
-            raise InputError(f"{text} is not affine in {names}, so the equality is not convex; use <= or >=")
-        detail = _detail(*trail[-1], analysis, signs)
-        if side > 0:
-            raise InputError(f"{text} is not convex in {names}{detail}")
-        where = "objective" if term.role == "objective" else "constraint"
-        raise InputError(f"{text} must be concave in {names} for the {where} to be convex, and is not{detail}")
+    return bool((curvature.affine if term.role == "==" else curvature.convex).all())
+
+
+def _check_nonconvex(term: Term, setting: str, analysis: Analysis, signs: Signs) -> None:
+    beyond = next((node for node in order(term.expr) if _is_beyond_search(node)), None)
+    if setting != "refuse" and beyond:
+        cause = f"is beyond `nonconvex: {setting}`; {instead(beyond)}"
+        raise InputError(f"{quoted(beyond.text or term.text)} {cause}")
+    if setting == "global" or (setting == "local" and term.role != "=="):
+        return
+    way_out = "" if beyond else _AS_EQUALITY if term.role == "==" else _AS_IT_IS
+    raise InputError(_curvature_error(term, analysis, signs) + way_out)
+
+
+def _is_beyond_search(node: Expr) -> bool:
+    if node.op == "power":
+        return all(arg.variables for arg in node.args)
+    return node.op in ("sin", "cos", "tan", "tanh") and bool(node.variables)
+
+
+def _curvature_error(term: Term, analysis: Analysis, signs: Signs) -> str:
+    curvature = analysis.of(term.expr)
+    sign, holds = (-1, curvature.concave) if curvature.convex.all() else (1, curvature.convex)
+    trail = list(_blame(Picker().entry(term.expr, int(holds.argmin())), sign, analysis))
+    piece, side = next((step for step in reversed(trail) if step[0].text), trail[0])
+    text = quoted(piece.text or term.text)
+    names = _names(piece)
+    if term.role == "==":
+        return f"{text} is not affine in {names}, so the equality is not convex; use <= or >="
+    detail = _detail(*trail[-1], analysis, signs)
+    if side > 0:
+        return f"{text} is not convex in {names}{detail}"
+    where = "objective" if term.role == "objective" else "constraint"
+    return f"{text} must be concave in {names} for the {where} to be convex, and is not{detail}"
 
 
 def _blame(node: Expr, sign: int, analysis: Analysis) -> Iterator[tuple[Expr, int]]:

@@ -14,6 +14,7 @@ import numpy as np
 from drco_ros.model.expression import Expr, order
 from drco_ros.model.ops import OPS
 from drco_ros.oracle.intervals import Interval, between, enclose
+from drco_ros.oracle.space import Space
 
 Ends = Any  # an array of fractions, shaped (size, 2): each entry's lower and upper end
 
@@ -30,10 +31,25 @@ def is_at_most(expr: Expr, leaves: Mapping[str, Interval], target: float) -> boo
 
 def enclosures(nodes: Sequence[Expr], leaves: Mapping[str, Interval]) -> dict[Expr, Interval]:
     """Of nodes that come operands first, each rounded outward only once. Empty if they are too large."""
+    return _both(nodes, leaves)[0]
+
+
+def affine_is_at_most(value: Expr, slope: Expr, leaves: Mapping[str, Interval], space: Space, target: float) -> bool:
+    """Whether  value + slope @ w  is proven to be at most the target all over the space. Both are taken at `leaves`."""
+    _, known = _both(order(value, slope), leaves)
+    if value not in known or slope not in known or (known[slope][:, 0] != known[slope][:, 1]).any():
+        return False
+    slopes = np.broadcast_to(known[slope][:, 0], space.size)
+    supports = [each.exact_support(slopes[where].tolist()) for each, where in space]
+    return None not in supports and bool(known[value][0, 1] + sum(filter(None, supports)) <= Fraction(target))
+
+
+def _both(nodes: Sequence[Expr], leaves: Mapping[str, Interval]) -> tuple[dict[Expr, Interval], dict[Expr, Ends]]:
+    """Rounded, and in fractions."""
     rounded: dict[Expr, Interval] = {}
     known: dict[Expr, Ends] = {}
     if sum(node.size for node in nodes) > _ENTRIES:
-        return rounded
+        return rounded, known
     for node in nodes:
         enclose([node], rounded, leaves)
         if not np.isfinite(rounded[node]).all():
@@ -42,7 +58,7 @@ def enclosures(nodes: Sequence[Expr], leaves: Mapping[str, Interval]) -> dict[Ex
             known[node] = _rational(rounded[node][:, :, 0, 0].T)
         else:
             known[node], rounded[node] = ends, _outward(ends)
-    return rounded
+    return rounded, known
 
 
 def _exactly(node: Expr, known: Mapping[Expr, Ends]) -> Ends | None:

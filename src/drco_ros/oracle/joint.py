@@ -124,7 +124,7 @@ class JointOracle:
 
     def prove(self, point: Values, target: float, budget: int, hints: Sequence[Values] = ()) -> Proof:
         peaks, bounds = self.search(point), self.bounds(point)
-        if peaks[0].value <= target:
+        if peaks[0].value - target <= bounds.max() - peaks[0].value:  # it holds, or misses by no more than rounding
             # An entry with no room, such as a first state on its limit, needs the exact proof of a single row.
             for entry in np.flatnonzero(bounds > target).tolist():
                 bounds[entry] = min(bounds[entry], self._of_entry(entry).prove(point, target, budget).bound)

@@ -14,10 +14,10 @@ from drco_ros.model.expression import Expr
 from drco_ros.model.graph import degree, in_uncertain
 from drco_ros.model.problem import Term
 from drco_ros.oracle.branch import Cutoffs
-from drco_ros.oracle.exact import is_at_most
-from drco_ros.oracle.function import Section, Values
+from drco_ros.oracle.exact import affine_is_at_most, is_at_most
+from drco_ros.oracle.function import Section, Values, W
 from drco_ros.oracle.intervals import between
-from drco_ros.oracle.methods import Enumeration, General
+from drco_ros.oracle.methods import Enumeration, General, Support
 from drco_ros.oracle.plan import Sets, Summand, plan
 from drco_ros.oracle.quadratic import TrustRegion
 from drco_ros.oracle.rows import rows
@@ -114,6 +114,9 @@ class Oracle:
             elif len(found) == 1:
                 maximum = self._summands[0].method.bound(sections[0], found[0], cutoffs)
                 bound, found = maximum.bound, [maximum.found]
+                is_tie = found[0].best - cutoffs.ceiling <= bound - found[0].best  # but for rounding
+                if bound > cutoffs.ceiling and is_tie and self._meets_exactly(sections[0], cutoffs.ceiling):
+                    bound = cutoffs.ceiling
             else:
                 bound = self._bound_sum(sections, found, cutoffs)
             return Proof(math.inf if math.isnan(bound) else bound, self._peaks(found))
@@ -122,6 +125,15 @@ class Oracle:
         leaves = {name: between(*[np.ravel(point[name])] * 2) for name in self.expr.variables}
         leaves |= {name: between(each.lower, each.upper) for name, each in self.sets.items()}
         return math.isfinite(target) and is_at_most(self.expr, leaves, target)
+
+    def _meets_exactly(self, section: Section, target: float) -> bool:
+        """For a row that is affine in y, on the sets themselves and not on their boxes."""
+        method = self._summands[0].method
+        if not isinstance(method, Support):
+            return False
+        zero = np.zeros(method.space.size)
+        leaves = section.variables | {W: between(zero, zero)}
+        return affine_is_at_most(method.function.plain, method.function.gradient, leaves, method.space, target)
 
     def _bound_sum(self, sections: list[Section], found: list[Maxima], cutoffs: Cutoffs) -> float:
         """Share the room above the best value among the summands; again if better peaks take some of it."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drco_ros.agent.compatibility import check_as_in_paper
+from drco_ros.agent.compatibility import check_as_in_paper, check_convex
 from drco_ros.agent.result import Result
 from drco_ros.model.arrays import Array
 from drco_ros.model.fleet import Fleet
@@ -80,7 +80,8 @@ class _Watch:
 
 def compare(fleet: Fleet, slots: int = SLOTS) -> Comparison:
     """Only Algorithm 1 runs if no optimum is found to measure the others by."""
-    check_as_in_paper(fleet, "the comparison with related algorithms")
+    for check in (check_as_in_paper, check_convex):
+        check(fleet, "the comparison with related algorithms")
     fleet = replace(fleet, runs=Runs())
     problems, watch = first_problems(fleet), _Watch(fleet.roster[0])
     result = simulate(fleet, [watch])

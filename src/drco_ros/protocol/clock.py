@@ -25,7 +25,7 @@ class RunClock:
     """The agent sets it before each job, and the job reads it."""
 
     def __init__(self, deadline: float | None = None, timing: Timing = REPEATABLE) -> None:
-        self.patience = timing.patience
+        self._timing = timing
         self.stopped = False  # the run has ended or was left, so work for it is wasted
         self._deadline, self._stopwatch = deadline or math.inf, timing.stopwatch
         self._before = 0.0  # seconds of the run before the present job
@@ -38,6 +38,12 @@ class RunClock:
 
     def pause(self) -> None:
         self._before += self._stopwatch() - self._resumed
+
+    def until_next_word(self, overdue: bool) -> float:
+        """Seconds for which a job may wait for a solver. The others must hear of the deadline, unless they have."""
+        if overdue or self._timing is REPEATABLE:
+            return self._timing.patience
+        return max(0.0, min(self._timing.patience, self.left))
 
     @property
     def left(self) -> float:

@@ -22,6 +22,11 @@ _TEXT = 200_000
 _AUTHORS = 16
 _OWN_AFFAIR = ("timeout", "proof_budget")
 _ALWAYS_COMPARED = ("stop", "schedule", "inner", "tolerance", "restriction", "reduction", "max_iterations", "quorum")
+_IN_ONE_FILE = {
+    "resources": "only one of the files has plans of their own; give the other `coupled: true`",
+    "nonconvex": "only one of the files sets `nonconvex`",
+    "integer variables": "only one of the files has shared variables that are whole numbers",
+}
 
 
 def _brief(value: object) -> str:
@@ -50,6 +55,8 @@ def describe(fleet: Fleet) -> dict[str, str]:
         entries[f"size of {variable.name}"] = variable.shape
         entries[f"lower bound of {variable.name}"] = variable.lower.tolist()
         entries[f"upper bound of {variable.name}"] = variable.upper.tolist()
+    if whole := [variable.name for variable in fleet.variables if variable.integer]:
+        entries["integer variables"] = whole
     if fleet.coupled:
         entries["resources"] = [resource.name for resource in fleet.resources]
     for resource in fleet.resources:
@@ -100,10 +107,7 @@ class Profiles:
             return None
         keys = [key for key in self._mine if key in theirs and theirs[key] != self._mine[key]]
         parts = [f"{key} is {str(theirs[key])[:400]} there and {self._mine[key]} here" for key in keys[:5]]
-        if ("nonconvex" in theirs) != ("nonconvex" in self._mine):
-            parts.append("only one of the files sets `nonconvex`")
-        if ("resources" in theirs) != ("resources" in self._mine):
-            parts.append("only one of the files has plans of their own; give the other `coupled: true`")
+        parts += [words for key, words in _IN_ONE_FILE.items() if (key in theirs) != (key in self._mine)]
         return f"{profile.author} differs from {self._name}: {'; '.join(parts) or 'its release is another'}"
 
     def settle(self, author: str) -> None:

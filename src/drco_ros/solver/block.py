@@ -25,6 +25,13 @@ class Cone(IntEnum):
     COST = 6  # the row's value is a cost
     SQUARES = 7  # the row's square is a cost
     ROTATED = 8  # (p, q, w) with sum_squares(w) <= p * q and p, q >= 0
+    # The rest are no convex cones. Only `mixed.py` and `anchor.py` read them.
+    WHOLE = 9  # the row is a variable, and that is a whole number
+    PRODUCT = 10  # (t, a, b) with t == a * b
+    LENGTH = 11  # (t, w) with t == norm(w)
+    RAISED = 12  # (t, a) with t == a**exponent
+    EXP = 13  # (t, a) with t == exp(a)
+    LOG = 14  # (t, a) with t == log(a)
 
 
 def among(*kinds: Cone) -> Mask:
@@ -45,7 +52,7 @@ class Block:
     columns: Indices
     weights: Array
     constant: Array
-    cones: Array  # for each: its kind, its number of rows, and a power cone's exponent
+    cones: Array  # for each: its kind, its number of rows, and a power's exponent
     extra: int
     unit: float = 1.0  # what the first MARGIN row was divided by
     ranges: Array | None = None  # the helpers' lower ends above their upper ends; without it, they have none
@@ -53,6 +60,15 @@ class Block:
     @property
     def helper_ranges(self) -> Array:
         return whole_line(self.extra) if self.ranges is None else self.ranges
+
+    @property
+    def is_convex(self) -> bool:
+        return not (self.cones[:, 0] >= Cone.WHOLE).any()
+
+    @property
+    def is_linear(self) -> bool:
+        """But for whole numbers."""
+        return bool(np.isin(self.cones[:, 0], (Cone.ZERO, Cone.NONNEGATIVE, Cone.MARGIN, Cone.COST, Cone.WHOLE)).all())
 
     def encode(self) -> Array:
         sizes = (len(self.weights), len(self.constant), len(self.cones), self.extra, self.unit)
@@ -105,10 +121,22 @@ def cone_table(*cones: tuple[Cone, int]) -> Array:
     return np.array([(kind, size, 0) for kind, size in cones if size], dtype=float).reshape(-1, 3)
 
 
+def whole_block(integer: Mask) -> Block:
+    """These variables are whole numbers."""
+    columns = np.flatnonzero(integer)
+    count = len(columns)
+    return Block(np.arange(count), columns, np.ones(count), np.zeros(count), cone_table((Cone.WHOLE, count)), 0)
+
+
+EMPTY_BLOCK = whole_block(np.zeros(0, bool))
+
 _KINDS = frozenset(Cone)
+_FIXED_SIZES: dict[float, int] = {Cone.PRODUCT: 3, Cone.RAISED: 2, Cone.EXP: 2, Cone.LOG: 2}
 
 
 def _is_cone(kind: float, size: float, exponent: float) -> bool:
     if kind in (Cone.EXPONENTIAL, Cone.POWER):
         return size == 3 and (kind == Cone.EXPONENTIAL or 0 < exponent < 1)
+    if kind in _FIXED_SIZES:
+        return size == _FIXED_SIZES[kind]
     return kind in _KINDS and size >= (3 if kind == Cone.ROTATED else 1) and size.is_integer()

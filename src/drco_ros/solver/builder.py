@@ -81,6 +81,14 @@ class Builder:
         for exponent in np.broadcast_to(exponents, count).tolist():
             self._cones.append((Cone.ROTATED, 3, 0.0) if exponent == 0.5 else (kind, 3, exponent))
 
+    def relation(self, kind: Cone, ends: Array, operands: list[Form], exponents: Array | float = 0.0) -> Form:
+        """Columns within these ends that equal a function of the operands, which is not convex: see `Cone`."""
+        count = ends.shape[1]
+        value = self.column(count, EQUAL, *ends)
+        self._forms.append(rows := interleaved(count, [value, *operands]))
+        self._cones += [(kind, rows.size // count, each) for each in np.broadcast_to(exponents, count).tolist()]
+        return value
+
     def named(self, form: Form) -> Form:
         """The same values with one entry in each row."""
         name = self.column(form.size, EQUAL, *self.span(form))

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from drco_ros.model.arrays import Array, Mask
+from drco_ros.model.arrays import Array, Indices, Mask
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.block import Cone
 from drco_ros.solver.columns import Placed, Stack, Units, VariableBox
@@ -46,6 +46,7 @@ class Solution:
     residual: float  # how far the rows are from their cones, as the solver saw them
     dual: Array  # for each row that is not a cost, in the blocks' order
     tilt: Array = field(default_factory=_nothing)  # see `Bound`
+    rows: Array = field(default_factory=_nothing)  # the value of each row, less its restriction
     cause: str = ""  # of a failure, or of a larger gap than was asked for
     culprit: int | None = None  # the block that the cause speaks of, if it is one
 
@@ -56,10 +57,25 @@ class FiniteProblem:
     def __init__(
         self, box: VariableBox, placed: Sequence[Placed], backend: Backend = run_clarabel, units: Units | None = None
     ) -> None:
+        self._set_up(*Program.of(Stack(box, placed)), len(placed), backend, units)
+
+    @staticmethod
+    def of(program: Program, block_of_row: Indices, blocks: int, backend: Backend) -> FiniteProblem:
+        """For a program that was stacked from so many blocks, and then changed."""
+        problem = object.__new__(FiniteProblem)
+        problem._set_up(program, block_of_row, blocks, backend, None)
+        return problem
+
+    def without_cost(self) -> FiniteProblem:
+        return FiniteProblem.of(self.program.without_cost(), self._block_of_row, self._count, self._backend)
+
+    def _set_up(
+        self, program: Program, block_of_row: Indices, blocks: int, backend: Backend, units: Units | None
+    ) -> None:
         self._backend = backend
-        self._size = len(box.lower)
-        self._count = len(placed)
-        self.program, self._block_of_row = Program.of(Stack(box, placed))
+        self._size = program.columns.variables
+        self._count = blocks
+        self.program, self._block_of_row = program, block_of_row
         self._margin = self.program.restrictable()
         self._inequalities = self._margin | (self.program.cones.of_rows == Cone.NONNEGATIVE.value)
         with np.errstate(all="ignore"):
@@ -81,6 +97,14 @@ class FiniteProblem:
         moved = self._margin & (self._search.scaling.reach > 0)
         np.minimum.at(scales, self._block_of_row[moved], self._search.scaling.reach[moved])
         return np.where(np.isinf(scales), 1.0, scales)
+
+    def on_margins(self, values: Array) -> Array:
+        """For each row that a restriction can change, its block's value, and 0 for the other rows."""
+        return np.asarray(self._margin * np.append(values, 0.0)[self._block_of_row])
+
+    def of_block(self, rows: Array, position: int) -> Array:
+        """Of a value for each row, those of one block."""
+        return np.asarray(rows[self._block_of_row == position])
 
     def largest_term(self, point: Array) -> float:
         """That the variables give to a MARGIN row, in its block's scale, and at least 1."""
@@ -116,13 +140,15 @@ class FiniteProblem:
         point meet its rows nearly to the last digit.
         """
         sizes = np.zeros(self._count) if restrictions is None else restrictions
-        margins = self._margin * np.append(sizes, 0.0)[self._block_of_row]
+        margins = self.on_margins(sizes)
         return self._solve(Task(self._posed(margins), margins, proximal, accuracy, bounded), polish)
 
-    def solve_by_rows(self, accuracy: Callable[[float], float], first: Array, bounded: bool = True) -> Solution:
+    def solve_by_rows(
+        self, accuracy: Callable[[float], float], first: Array, bounded: bool = True, polish: bool = False
+    ) -> Solution:
         """With a restriction of its own for each of the first rows."""
         margins = np.append(first, np.zeros(len(self._margin) - len(first)))
-        return self._solve(Task(self._posed(margins), margins, None, accuracy, bounded))
+        return self._solve(Task(self._posed(margins), margins, None, accuracy, bounded), polish)
 
     def _posed(self, margins: Array) -> Program:
         return replace(self.program, constant=self.program.constant - margins)
@@ -140,7 +166,8 @@ class FiniteProblem:
     def _solution(self, task: Task, found: Graded) -> Solution:
         point, dual = found.attempt.point, found.attempt.dual
         slacks = np.full(self._count + 1, math.inf)
-        np.minimum.at(slacks, self._block_of_row, np.where(self._inequalities, task.posed.rows_at(point), math.inf))
+        rows = task.posed.rows_at(point)
+        np.minimum.at(slacks, self._block_of_row, np.where(self._inequalities, rows, math.inf))
         prices = totals(self._block_of_row, dual * self._margin, self._count + 1)
         cause, culprit = self._search.shortfall(task, found)
         return Solution(
@@ -153,6 +180,7 @@ class FiniteProblem:
             residual=found.residual,
             dual=dual,
             tilt=found.bound.tilt,
+            rows=rows,
             cause=cause,
             culprit=culprit,
         )

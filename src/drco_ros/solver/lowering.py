@@ -204,8 +204,8 @@ def cost_block(layout: Layout, cost: Expr) -> Block:
 
 
 @np.errstate(all="ignore")
-def certain_block(layout: Layout, term: Term) -> Block:
-    lowering = Lowering(layout)
+def certain_block(layout: Layout, term: Term, lowering: Lowering | None = None) -> Block:
+    lowering = lowering or Lowering(layout)
     add = lowering.builder.equality if term.role == "==" else lowering.builder.inequality
     add(lowering.form(term.expr), rounding=lowering.rounding)
     return lowering.builder.block()

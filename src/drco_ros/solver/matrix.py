@@ -42,6 +42,16 @@ class Matrix:
             rows, np.append(self.columns, other.columns), np.append(self.weights, other.weights), shape
         )
 
+    def only_rows(self, wanted: Mask) -> Matrix:
+        kept = wanted[self.rows]
+        rows = (wanted.cumsum() - 1)[self.rows[kept]]
+        return Matrix(rows, self.columns[kept], self.weights[kept], (int(wanted.sum()), self.shape[1]))
+
+    def only_columns(self, wanted: Mask) -> Matrix:
+        """With zeros in the others."""
+        kept = wanted[self.columns]
+        return Matrix(self.rows[kept], self.columns[kept], self.weights[kept], self.shape)
+
     def reach(self, sizes: Array | Mask) -> Array:
         """For each row, the most by which one column moves it, if each column moves by its size."""
         reach = np.zeros(self.shape[0])

@@ -97,13 +97,7 @@ class Program:
     def only(self, cones: Mask) -> Program:
         """With just these cones."""
         rows = cones.repeat(self.cones.sizes)
-        kept = rows[self.matrix.rows]
-        matrix = Matrix(
-            (rows.cumsum() - 1)[self.matrix.rows[kept]],
-            self.matrix.columns[kept],
-            self.matrix.weights[kept],
-            (int(rows.sum()), self.matrix.shape[1]),
-        )
+        matrix = self.matrix.only_rows(rows)
         some = Cones(self.cones.kinds[cones], self.cones.sizes[cones], self.cones.exponents[cones])
         return replace(self, matrix=matrix, constant=self.constant[rows], cones=some, bound_rows=self.bound_rows[rows])
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -25,8 +25,10 @@ _X = "all variables"
 class SurfaceMaker:
     """Makes blocks of `row <= 0`. A row that is linear in x is differentiated once, and then only evaluated."""
 
-    def __init__(self, layout: Layout, row: Expr, kind: Cone) -> None:
-        self._layout, self._row, self._kind = layout, row, kind
+    def __init__(
+        self, layout: Layout, row: Expr, kind: Cone, lowering: Callable[[Layout], Lowering] = Lowering
+    ) -> None:
+        self._layout, self._row, self._kind, self._lowering = layout, row, kind, lowering
 
     @cached_property
     def _linear(self) -> tuple[Expr, Expr] | None:
@@ -45,7 +47,7 @@ class SurfaceMaker:
         """The block, and what each surface was divided by."""
         if self._linear and (halfspaces := self._halfspaces(self._linear, scenarios)):
             return halfspaces
-        lowering = Lowering(self._layout)
+        lowering = self._lowering(self._layout)
         forms = []
         for scenario in scenarios:
             lowering.fix(scenario)

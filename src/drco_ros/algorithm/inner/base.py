@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drco_ros.algorithm.local import LocalProblem, Surface
-from drco_ros.algorithm.question import Question
+from drco_ros.algorithm.question import Outcome, Question
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext, Steps
 from drco_ros.protocol.messages import PeerError, nothing
@@ -82,6 +82,8 @@ class Inner(ABC):
         self.size = local.box.shared  # of the points in `Iterates`
         self.limit = ""  # set with a FAILED outcome, if the cause is that the solver's allowance of work is spent
         self.trouble = ""  # where and why the latest finite problem was solved badly or not at all
+        self.searches = False  # its problems are not convex, so it has its own dead ends, and a gap may stay open
+        self.last_cost = math.inf  # of the last upper iterate; infinite unless all proved it
         self.memory: object = None  # what the last run's solver left, and at the end what this one leaves
 
     def resume(self, judge: Judge, memory: object) -> None:
@@ -97,8 +99,12 @@ class Inner(ABC):
         """Solve for this question from now on. The surfaces so far stay."""
 
     @abstractmethod
-    def solve(self, iteration: int, restrictions: Restrictions) -> Steps[Iterates]:
-        """Steps 1 and 3."""
+    def solve(self, iteration: int, restrictions: Restrictions) -> Steps[Iterates | Outcome]:
+        """Steps 1 and 3. A solver that `searches` gives an outcome once it has nothing more to try."""
+
+    def tangents(self, iterates: Iterates) -> Sequence[Surface]:
+        """What the next iteration needs of this robot, beside its new surfaces."""
+        return ()
 
     @abstractmethod
     def own(self, point: Array, upper: bool) -> Array:

@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from drco_ros.algorithm.inner.blocks import BlockRole, FleetBlock
 from drco_ros.algorithm.inner.directory import Directory, outline
-from drco_ros.algorithm.inner.exchange import BlockRole, Exchange, FleetBlock
+from drco_ros.algorithm.inner.exchange import Exchange
 from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.sums import SumLimits, places
 from drco_ros.model.arrays import Array, Indices
@@ -76,8 +77,8 @@ class CoupledExchange(Exchange):
     def _placed(self, entry: FleetBlock) -> Placed:
         return entry.block, self._box.shared, self.size - self._box.shared
 
-    def own(self, point: Array, upper: bool) -> Array:
-        return point[self._columns[self.context.me]]
+    def _columns_of(self, robot: str) -> Indices:
+        return self._columns[robot]
 
     def begin(self, question: Question) -> None:
         super().begin(question)
@@ -98,8 +99,9 @@ class CoupledExchange(Exchange):
         block = Block(rows, columns, -limits.signs[order][rows], limits.ends[order], cones, 0)
         return FleetBlock("the resources", frozenset(), block, BlockRole.CERTAIN)
 
-    def _prices(self, solution: Solution) -> Array:
+    def _prices(self, solution: Solution | None) -> Array:
         limits, order = self._limits, self._order
         prices = np.zeros(limits.size)
-        prices[limits.entries[order]] = limits.signs[order] * solution.dual[: len(order)]
+        if solution:
+            prices[limits.entries[order]] = limits.signs[order] * solution.dual[: len(order)]
         return prices

@@ -36,9 +36,10 @@ class _Outline:
 
 
 def key(name: str, variable: Variable) -> float:
-    """Stands for a variable's name, shape and bounds, on which its owner and those who name it must agree."""
+    """Stands for a variable's name, shape, kind and bounds, on which its owner and those who name it must agree."""
     bounds = np.concatenate([variable.lower, variable.upper]) + 0.0
-    return float(digest(f"{name} {variable.shape}".encode() + bounds.astype("<f8").tobytes()) >> 12)
+    words = f"{name} {variable.shape}" + " integer" * variable.integer
+    return float(digest(words.encode() + bounds.astype("<f8").tobytes()) >> 12)
 
 
 def entries_read(problem: Problem, variables: Sequence[Variable]) -> list[Indices]:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from enum import Enum, auto
+from dataclasses import replace
 
 import numpy as np
 
 from drco_ros.algorithm.finite_sets import REMEMBERED
 from drco_ros.algorithm.inner.base import SMALLEST_RESTRICTION, Inner, Iterates, Restrictions
+from drco_ros.algorithm.inner.blocks import BlockRole, FleetBlock
+from drco_ros.algorithm.inner.search.searching import Searching
 from drco_ros.algorithm.local import Surface
-from drco_ros.algorithm.question import Question
+from drco_ros.algorithm.question import Outcome, Question
 from drco_ros.model.arrays import TINY_DIVISOR, Array, Indices, Mask
 from drco_ros.protocol.context import Steps
 from drco_ros.protocol.messages import PeerError, blaming, nothing
@@ -30,44 +31,31 @@ _RISE = 1e-9  # of the bound's size: the least change that counts as a rise
 _Allowed = Callable[[float], float]  # the gap that one iteration may leave, at a cost
 
 
-class BlockRole(Enum):
-    COST = auto()  # also a surface of an uncertain cost
-    CERTAIN = auto()
-    SURFACE = auto()
-
-
-@dataclass(slots=True, eq=False)
-class FleetBlock:
-    """One block of one robot, and whether it is in the lower and in the upper problem."""
-
-    author: str
-    robots: frozenset[str]  # a question that leaves one of them out has no such block
-    block: Block
-    role: BlockRole
-    lower: bool = True
-    upper: bool = True
-    idle: int = 0  # iterations in a row in which it was slack
-
-
 class Exchange(Inner):
     """Holds every robot's blocks. The variables are the shared ones, and then each robot's own in roster order."""
 
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:
         local, shared = self.local, self.local.box.shared
-        blocks = pack(*(block.encode() for block in (local.cost, *local.certain)))
+        blocks = pack(*(block.encode() for block in (local.cost, *local.certain, *local.whole_numbers)))
         head = encode_ends(local.box.lower[shared:]), encode_ends(local.box.upper[shared:])
-        records = yield from self.context.gather(payload=pack(*head, blocks, self.offer(surfaces), *self._preface()))
+        self._searching = Searching(self)
+        hints = self._searching.hints()
+        records = yield from self.context.gather(
+            payload=pack(*head, blocks, self.offer(surfaces), *self._preface(), *hints)
+        )
         self._entries: list[FleetBlock] = []
         self._bound = -np.inf
         self._last: FiniteProblem | None = None  # the next one starts from its units
 
-        bounds, fixed, offers, prefaces = [], {}, {}, []
+        bounds, fixed, offers, prefaces, hinted = [], {}, {}, [], {}
         for record in records:
             with blaming(record.author):
                 lower, upper, fixed[record.author], offers[record.author], *preface = unpack(record.payload)
                 if lower.shape != upper.shape or (lower > upper).any():
                     raise PeerError("its variables' bounds do not match")
                 bounds.append(decode_ends(np.array([lower, upper])))
+                if hints:
+                    hinted[record.author] = preface.pop()
                 prefaces.append(preface)
         columns = np.concatenate(self._place([each.shape[1] for each in bounds], prefaces))
         ends = np.zeros((2, self.size))
@@ -84,6 +72,7 @@ class Exchange(Inner):
                     )
         self._fixed = len(self._entries)  # those that follow are surfaces
         self.absorb(surfaces, offers)
+        self.searches = self._searching.open(self._box, self._entries, hinted, self._columns_of)
 
     # Where the robots' columns lie. `CoupledExchange` places them otherwise.
 
@@ -111,12 +100,15 @@ class Exchange(Inner):
     def _placed(self, entry: FleetBlock) -> Placed:
         return entry.block, *self._places[entry.author]
 
-    def own(self, point: Array, upper: bool) -> Array:
-        start, count = self._places[self.context.me]
-        return np.concatenate([point[: self._box.shared], point[start : start + count]])
+    def _columns_of(self, robot: str) -> Indices:
+        start, count = self._places[robot]
+        return np.append(np.arange(self._box.shared), np.arange(start, start + count))
 
-    def _prices(self, solution: Solution) -> Array:
-        """Of the resources."""
+    def own(self, point: Array, upper: bool) -> Array:
+        return point[self._columns_of(self.context.me)]
+
+    def _prices(self, solution: Solution | None) -> Array:
+        """Of the resources. Without a solution they are 0."""
         return nothing()
 
     # The finite problems.
@@ -125,31 +117,42 @@ class Exchange(Inner):
         return pack(*(np.concatenate(([s.lower, s.upper], s.block.encode())) for s in surfaces))
 
     def absorb(self, surfaces: Sequence[Surface], offers: Mapping[str, Array]) -> None:
+        self._entries = [entry for entry in self._entries if entry.role != BlockRole.TANGENT]
         for author, offer in offers.items():
             if len(offer) > 1:
                 with blaming(author):
                     for numbers in unpack(offer):
                         block, robots = self._read(author, numbers[2:])
+                        sides = bool(numbers[0]), bool(numbers[1])
                         role = BlockRole.SURFACE if Cone.MARGIN in block.cones[:, 0].tolist() else BlockRole.COST
                         self._entries.append(
-                            FleetBlock(author, robots, block, role, bool(numbers[0]), bool(numbers[1]))
+                            FleetBlock(author, robots, block, role if any(sides) else BlockRole.TANGENT, *sides)
                         )
+
+    def tangents(self, iterates: Iterates) -> Sequence[Surface]:
+        return self._searching.tangents(iterates)
 
     def begin(self, question: Question) -> None:
         self._question = question
         self._last = None
+        self._searching.begin(question)
         self._closing_restriction = 0.0  # the last one, if it was cheap enough to close the gap
 
-    def solve(self, iteration: int, restrictions: Restrictions) -> Steps[Iterates]:
-        yield from ()  # no rounds: everything is already here
-
-        def allowed(cost: float) -> float:
-            return restrictions.share * self.context.settings.accuracy(cost)
-
+    def solve(self, iteration: int, restrictions: Restrictions) -> Steps[Iterates | Outcome]:
+        """A convex problem takes no round: everything is already here."""
         question = self._question
         entries = [entry for entry in self._entries if entry.robots <= question.members]
         if not question.with_cost:
             entries = [entry for entry in entries if entry.role != BlockRole.COST]
+        if self.searches:
+            placed, roles = list(map(self._placed, entries)), [entry.role for entry in entries]
+            return (yield from self._searching.solve(placed, roles, restrictions, iteration, self._prices))
+        return self._convex(entries, restrictions)
+
+    def _convex(self, entries: Sequence[FleetBlock], restrictions: Restrictions) -> Iterates:
+        def allowed(cost: float) -> float:
+            return restrictions.share * self.context.settings.accuracy(cost)
+
         problem = self._stack([entry for entry in entries if entry.lower])
         surfaces = np.array([entry.role == BlockRole.SURFACE for entry in entries], bool)
         last = self._closing_restriction

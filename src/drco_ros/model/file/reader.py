@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from drco_ros.model import limits
-from drco_ros.model.arrays import Array, Shape
+from drco_ros.model.arrays import Array
 from drco_ros.model.errors import quoted, suggestion
 from drco_ros.model.file.document import Node, Value, read_file
 from drco_ros.model.file.each import AGENT_KEYS, ELSEWHERE, is_elsewhere, with_each
@@ -29,6 +29,7 @@ from drco_ros.model.file.read_settings import (
     read_runs,
     read_topic,
 )
+from drco_ros.model.file.read_variables import read_variable
 from drco_ros.model.file.tables import with_tables
 from drco_ros.model.fleet import FORMAT, Entry, Fleet, Robot, SetSpec, Source, namespace
 from drco_ros.model.functions import CONSTANTS
@@ -167,25 +168,10 @@ def _variables(section: Value, names: _Names) -> tuple[Variable, ...]:
     variables: list[Variable] = []
     for name, entry in section.entries().items():
         names.claim(name, "a variable", entry)
-        keys = entry.fields(optional=["size", "lower", "upper"])
-        shape = keys["size"].shape(limits.VARIABLE_SIZE) if "size" in keys else ()
-        lower, upper = (_bound(entry, keys.get(side), side, shape) for side in ("lower", "upper"))
-        if (lower > upper).any():
-            raise entry.error("its lower bound is above its upper bound")
-        variables.append(Variable(name, shape, lower, upper))
+        variables.append(read_variable(name, entry))
         if sum(variable.size for variable in variables) > limits.VARIABLE_SIZE:
             raise entry.error(f"the variables have more than the limit of {limits.VARIABLE_SIZE:,} entries")
     return tuple(variables)
-
-
-def _bound(variable: Value, given: Value | None, side: str, shape: Shape) -> Array:
-    if given and isinstance(name := given.node.content, str) and name.isidentifier() and name[:3].lower() != "inf":
-        raise given.error(f"must hold numbers; to bound it by {quoted(name)}, write a constraint instead")
-    bound = given.array(finite=False) if given else np.array(-np.inf if side == "lower" else np.inf)
-    if bound.shape not in ((), shape):
-        expected = f"its `size` is {' x '.join(map(str, shape))}" if shape else "it has no `size`"
-        raise variable.error(f"its `{side}` bound has {bound.size} entries, but {expected}")
-    return np.broadcast_to(bound, shape).ravel()
 
 
 def _data(section: Value, names: _Names, kind: str = "fleet data") -> dict[str, Entry]:

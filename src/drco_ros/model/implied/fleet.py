@@ -30,6 +30,7 @@ def complete(
 
     def bounded(variables: tuple[Variable, ...]) -> tuple[Variable, ...]:
         pairs = {v: ends.most[2 * columns.first[v] : 2 * (columns.first[v] + v.size)] for v in variables}
+        pairs = {v: np.ceil(pair) if v.integer else pair for v, pair in pairs.items()}  # outward, like all derived ends
         # Adding 0.0 turns -0.0 into 0.0.
         return tuple(replace(v, lower=0.0 - pair[::2], upper=pair[1::2] + 0.0, declared=v) for v, pair in pairs.items())
 

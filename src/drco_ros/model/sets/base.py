@@ -7,8 +7,9 @@ the unit ball, and `express` puts y = center + shape @ w into the expression.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from types import MappingProxyType
 from typing import ClassVar, Literal
 
@@ -87,6 +88,10 @@ class UncertaintySet(ABC):
     def support(self, direction: Array) -> float:
         """A proven upper bound on direction @ w over the set."""
         return float(direction @ self.argmax(direction)) + self.rounding(direction)
+
+    def exact_support(self, direction: Sequence[Fraction]) -> Fraction | None:
+        """`support` with no rounding, where the set can give it. It proves a limit that is met exactly."""
+        return None
 
     def extremes(self, directions: Array) -> tuple[Array, Array]:
         """`argmax` and `support` of each row."""

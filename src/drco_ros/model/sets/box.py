@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from types import MappingProxyType
 
 import numpy as np
@@ -46,6 +47,10 @@ class Box(UncertaintySet):
 
     def extremes(self, directions: Array) -> tuple[Array, Array]:
         return self.attained(directions, self.argmax(directions))
+
+    def exact_support(self, direction: Sequence[Fraction]) -> Fraction:
+        ends = zip(direction, self.lower.tolist(), self.upper.tolist(), strict=True)
+        return sum((slope * Fraction(upper if slope > 0 else lower) for slope, lower, upper in ends), Fraction())
 
     def retract(self, points: Array) -> Array:
         return np.minimum(np.maximum(points, self.lower[:, None]), self.upper[:, None])

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from types import MappingProxyType
 
 import numpy as np
@@ -46,6 +47,14 @@ class Budget(UncertaintySet):
 
     def extremes(self, directions: Array) -> tuple[Array, Array]:
         return self.attained(directions, self.argmax(directions))
+
+    def exact_support(self, direction: Sequence[Fraction]) -> Fraction:
+        total, left = Fraction(), Fraction(self.gamma)
+        for slope in sorted(map(abs, direction), reverse=True):
+            spent = min(left, Fraction(1))
+            total += slope * spent
+            left -= spent
+        return total
 
     def retract(self, points: Array) -> Array:
         points = np.clip(points, -1, 1)

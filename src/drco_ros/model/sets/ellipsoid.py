@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from types import MappingProxyType
 
 import numpy as np
@@ -59,6 +60,11 @@ class Ellipsoid(UncertaintySet):
         largest = np.abs(directions).max(1, keepdims=True)
         scaled = np.divide(directions, largest, out=np.ones(directions.shape), where=largest > 0)
         return self.attained(directions, scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
+
+    def exact_support(self, direction: Sequence[Fraction]) -> Fraction | None:
+        square = sum((slope * slope for slope in direction), Fraction())
+        root = Fraction(math.isqrt(square.numerator), math.isqrt(square.denominator))
+        return root if root * root == square else None
 
     def retract(self, points: Array) -> Array:
         length: Array = np.sqrt((points * points).sum(0))

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from types import MappingProxyType
 
 import numpy as np
@@ -35,6 +36,12 @@ class Points(UncertaintySet):
 
     def argmax(self, direction: Array) -> Array:
         return self.points[:, np.argmax(direction @ self.points)]
+
+    def exact_support(self, direction: Sequence[Fraction]) -> Fraction:
+        rows = self.points.T.tolist()
+        return max(
+            sum((slope * Fraction(y) for slope, y in zip(direction, row, strict=True)), Fraction()) for row in rows
+        )
 
     def retract(self, points: Array) -> Array:
         distances = ((points[:, :, None] - self.points[:, None, :]) ** 2).sum(0)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from drco_ros.algorithm.inner.base import Iterates
 from drco_ros.algorithm.inner.exchange import Exchange
 from drco_ros.algorithm.judge import Judge, ProofRequest, cost_slack
 from drco_ros.algorithm.local import LocalProblem
@@ -46,6 +47,7 @@ class CuttingSurface(Peer):
         inner.begin(Question(frozenset(context.members), with_cost=True))
         for iteration in range(1, settings.max_iterations + 1):
             iterates = yield from inner.solve(iteration, schedule.restrictions)
+            assert isinstance(iterates, Iterates)  # only a search gives an outcome
             if iterates.feasibility != Feasibility.FOUND:
                 return "infeasible" if iterates.feasibility == Feasibility.EMPTY else "solver_failed"
             if iterates.exhausted:

@@ -1,0 +1,83 @@
+"""What `exchange` does when the opening shows that the fleet's problem is not convex."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+
+from drco_ros.algorithm.inner.base import Inner, Iterates, Restrictions
+from drco_ros.algorithm.inner.blocks import BlockRole, FleetBlock
+from drco_ros.algorithm.inner.search.branching import Branching
+from drco_ros.algorithm.inner.search.leader import by_the_leader
+from drco_ros.algorithm.inner.search.local import LocalMemory, LocalSearch, Relaxed
+from drco_ros.algorithm.inner.search.starts import Hint, Starts, own_hints, read_hints
+from drco_ros.algorithm.inner.search.task import Search, Task
+from drco_ros.algorithm.local import Surface
+from drco_ros.algorithm.question import Outcome, Question
+from drco_ros.algorithm.tangents import Tangents
+from drco_ros.model.arrays import Array, Indices
+from drco_ros.protocol.context import Steps
+from drco_ros.protocol.messages import blaming
+from drco_ros.solver.columns import Placed, VariableBox
+from drco_ros.solver.finite import Solution
+
+
+class Searching:
+    """One robot's side, for one run. Every robot knows from the opening records which search it is."""
+
+    def __init__(self, inner: Inner) -> None:
+        self._inner, self._context = inner, inner.context
+        self._is_local = False
+        self._tangents: Tangents | None = None
+
+    def hints(self) -> list[Array]:
+        """What the opening carries under `nonconvex`, which all robots have set alike."""
+        return [] if self._context.settings.nonconvex == "refuse" else [own_hints(self._inner.local)]
+
+    def open(
+        self,
+        box: VariableBox,
+        entries: Sequence[FleetBlock],
+        hinted: Mapping[str, Array],
+        columns_of: Callable[[str], Indices],
+    ) -> bool:
+        """Whether a search is needed."""
+        self._box = box
+        self._hints: list[Hint] = []
+        nonconvex = False
+        for author, numbers in hinted.items():
+            with blaming(author):
+                has_terms, hints = read_hints(numbers, columns_of(author))
+            nonconvex |= has_terms
+            self._hints += hints
+        self._is_local = nonconvex and self._context.settings.nonconvex == "local"
+        return nonconvex or not all(entry.block.is_convex for entry in entries)
+
+    def begin(self, question: Question) -> None:
+        inner = self._inner
+        self._settings = question.settings(self._context.settings)
+        self._search: Search = Relaxed() if self._is_local else Branching()
+        self._tangents = None
+        if self._is_local and question.with_cost:
+            memory = inner.memory = inner.memory if isinstance(inner.memory, LocalMemory) else LocalMemory()
+            self._search = LocalSearch(Starts(self._box, self._hints, self._context.seed), memory)
+            self._tangents = Tangents(inner.local, inner.judge)
+
+    def tangents(self, iterates: Iterates) -> Sequence[Surface]:
+        if not self._tangents:
+            return ()
+        return self._tangents.at(self._inner.local.absolute(self._inner.own(iterates.lower, upper=False)))
+
+    def solve(
+        self,
+        placed: Sequence[Placed],
+        roles: Sequence[BlockRole],
+        wanted: Restrictions,
+        iteration: int,
+        prices: Callable[[Solution | None], Array],
+    ) -> Steps[Iterates | Outcome]:
+        inner, search = self._inner, self._search
+        task = partial(
+            Task, self._box, placed, roles, inner.backend, self._settings, wanted, iteration, inner.last_cost, prices
+        )
+        return by_the_leader(self._context, lambda stop: search.step(task(stop)), inner.size)

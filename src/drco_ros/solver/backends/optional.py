@@ -1,0 +1,44 @@
+"""The solvers that only whole numbers and `nonconvex: global` need. Each is loaded when it is first used."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
+
+from drco_ros.model.errors import InputError
+from drco_ros.solver.mixed import Effort, Mixed, MixedAnswer, MixedBackend, Stop
+
+
+@dataclass(frozen=True)
+class OptionalSolver:
+    name: str
+    package: str
+    purpose: str
+
+    @property
+    def is_installed(self) -> bool:
+        return find_spec(self.package) is not None
+
+    @property
+    def advice(self) -> str:
+        return f"{self.purpose} the solver {self.name}, which is not installed; run `pip install {self.package}`"
+
+    def load(self) -> MixedBackend:
+        try:
+            import_module(self.package)
+        except ImportError as error:
+            raise InputError(f"{self.advice} ({error})") from None
+        backend: MixedBackend = import_module(f"drco_ros.solver.backends.{self.name.lower()}").solve
+        return backend
+
+
+HIGHS = OptionalSolver("HiGHS", "highspy", "whole numbers in a linear problem need")
+SCIP = OptionalSolver(
+    "SCIP", "pyscipopt", "whole numbers in a problem that is not linear, and `nonconvex: global`, need"
+)
+
+
+def run_mixed(problem: Mixed, effort: Effort, stop: Stop) -> MixedAnswer:
+    """Raises `InputError` if the solver that fits the problem is missing."""
+    return (HIGHS if problem.is_linear else SCIP).load()(problem, effort, stop)
