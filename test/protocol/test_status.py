@@ -15,7 +15,8 @@ def test_the_statuses_are_those_of_the_message_and_one_for_bags():
 
 
 def test_what_each_status_claims():
-    assert [each for each in Status if each.safe] == ["solved", "solved_partial"]
+    assert [each for each in Status if each.safe] == ["solved", "solved_partial", "feasible", "feasible_partial"]
+    assert [each for each in Status if each.safe_for_all] == ["solved", "feasible"]
     assert [each for each in Status if each.optimal] == ["solved", "solved_partial"]
     assert [each for each in Status if each.provisional] == ["timeout", "mismatch"]
 

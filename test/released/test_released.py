@@ -29,7 +29,11 @@ def test_every_released_export_flag_setting_topic_and_argument_is_still_there():
 def test_released_messages_gain_no_field_and_only_the_protocol_changes_the_fingerprint(monkeypatch):
     monkeypatch.setattr("drco_ros.protocol.profiles.PROTOCOL", 1)
     now = surface.fixed()
-    assert {name: now[name] for name in RELEASED["fixed"]} == RELEASED["fixed"]
+    for name, released in RELEASED["fixed"].items():
+        if isinstance(released, list):  # a new constant is neither on the wire nor in the type's hash
+            assert [line for line in now[name] if "=" not in line or line in released] == released
+        else:
+            assert now[name] == released
 
 
 # PyPI has no launch_ros, so the module for launch files cannot be imported here.

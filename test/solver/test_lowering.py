@@ -9,7 +9,7 @@ import pytest
 
 from drco_ros.agent.inputs import compile_problem
 from drco_ros.simulate import simulate
-from drco_ros.solver.block import Block
+from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.finite import FiniteProblem
 from fleets import fleet_of, guard
@@ -141,7 +141,8 @@ def test_a_block_survives_the_wire_and_a_damaged_one_is_refused():
         (5, 1e6),
         (5, -1),
         (last - 1, 77),
-        (last - 2, 9),
+        (last - 2, 99),
+        (last - 2, Cone.RAISED),
         (last + 1, 1e99),
     ]:
         damaged = numbers.copy()

@@ -313,6 +313,8 @@ class StateMachine:
     def _open(self, number: int, excluded: tuple[str, ...], now: float, kind: Kind = Kind.OPEN) -> None:
         last = self._run
         self.stop_work()
+        if last.solve and not last.outcome:  # a search that is broken off goes on from where it was
+            self._warm = (self._warm[0], last.solve.memory)
         if last.phase != Phase.ENDED and (excluded or last.excluded):
             self._leniency = min(2 * self._leniency, MOST_LENIENCY)
         if last.outcome and last.outcome.status != Status.CANCELLED and number == last.number + 1:

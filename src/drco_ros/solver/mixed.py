@@ -25,17 +25,21 @@ from drco_ros.solver.units import first_units, fitted
 _LINEAR = among(Cone.ZERO, Cone.NONNEGATIVE, Cone.MARGIN)
 _HEAVIEST = 1e5  # weight in a scaled row or cost. The others may then be far below 1.
 _FARTHEST = 1e12  # units: a bound beyond this is none to the solvers, and a row states it
-_NEAR = 1e4  # units: a centre that is nearer to 0 is taken to be 0, which keeps rows sparse and bounds round
+_ACROSS = 64  # units that a column's range has at least: a big M suggests units that are far too coarse
+_NEAR = 30  # units: a centre that is nearer to 0 is taken to be 0, which keeps rows sparse and bounds round
+_FINE = (
+    1 / 16
+)  # of a norm's heaviest weight: its unit. SCIP's tolerance applies to the squares, which must not be small.
 _STEEP = 1e6  # a row whose weights span more can mislead a presolve
 
 Stop = Callable[[bool], bool]  # whether to give up now, given whether a point has been found
 
 
 @dataclass(frozen=True, eq=False)
-class Mixed:
+class ScaledMixed:
     """Minimise `sum_squares(squares @ u + offsets) + linear @ u + fixed` with `matrix @ u + constant` in the cones.
 
-    u is within its bounds, and whole where `integer` says so. There is no rotated cone.
+    u is within its bounds, and whole where `integer` says so.
     """
 
     squares: Matrix
@@ -60,7 +64,7 @@ class Effort:
 
     absolute_gap: float
     relative_gap: float
-    tight: bool = False  # rows and whole numbers hold to 1e-9, and not to 1e-6
+    tight: bool = False  # rows and whole numbers hold as closely as the solver can manage, and not only to 1e-6
     presolve: bool = True
     nodes: int | None = None  # the most that it may branch into
 
@@ -81,7 +85,7 @@ class MixedAnswer:
     cause: str = ""  # of a failure
 
 
-MixedBackend = Callable[[Mixed, Effort, Stop], MixedAnswer]
+MixedBackend = Callable[[ScaledMixed, Effort, Stop], MixedAnswer]
 
 
 class MixedProblem:
@@ -123,6 +127,7 @@ class MixedProblem:
             return first
         centre = np.where(self.integer, np.round(first.centre), first.centre)
         size = fitted(program, centre, self.integer.astype(float), upper - lower).size
+        size = np.minimum(size, np.where(upper > lower, (upper - lower) / _ACROSS, np.inf))
         size = np.where(self.integer, 1.0, _power_of_two(size))
         return Units(np.where(np.abs(centre) > _NEAR * size, centre, 0.0), size, fitted=True)
 
@@ -137,7 +142,7 @@ class MixedProblem:
         point = None if answer.point is None else self.units.centre + self.units.size * answer.point
         return replace(answer, point=point, bound=unit * answer.bound)
 
-    def _scaled(self, margins: Array) -> tuple[Mixed, float]:
+    def _scaled(self, margins: Array) -> tuple[ScaledMixed, float]:
         """With v = centre + size * u. Also gives the unit of the cost."""
         program, relations = self.convex, self.relations
         centre, size = self.units.centre, self.units.size
@@ -149,12 +154,12 @@ class MixedProblem:
         matrix, constant = self._rows(margins)
         needed = ~program.bound_rows | (program.matrix.reach(far[0] | far[1]) > 0)
         sizes = np.bincount(np.arange(len(program.cones.kinds)).repeat(program.cones.sizes), needed).astype(np.intp)
-        cones = program.cones.for_solver
+        cones = program.cones
 
         weights = program.linear * size
         squares = program.squares.in_units(size)
         unit = _typical(np.append(weights, squares.weights**2))
-        mixed = Mixed(
+        mixed = ScaledMixed(
             squares=squares.reweighted(squares.weights / math.sqrt(unit)),
             offsets=program.residuals_at(centre) / math.sqrt(unit),
             linear=weights / unit,
@@ -174,14 +179,24 @@ class MixedProblem:
 
     def _rows(self, margins: Array) -> tuple[Matrix, Array]:
         """A linear row is divided by the geometric mean of its extreme weights, so that a big M swamps no other."""
-        program, cones = self.convex, self.convex.cones
+        program, cones = self.convex, _unturned(self.convex.cones)
         matrix = program.matrix.in_units(self.units.size)
         constant = program.rows_at(self.units.centre)
         lightest, heaviest = _extreme_weights(matrix)
-        of_cones = cones.completed(np.maximum(np.abs(constant), heaviest) if self.units.fitted else 1 + 0 * constant)
-        rows = cones.scaling(np.where(cones.linear, _middle(lightest, heaviest), of_cones))
+        of_rows = _middle(lightest, heaviest)
+        of_cones = np.maximum(np.abs(constant), heaviest) if self.units.fitted else np.ones(len(constant))
+        # A norm is measured by what moves its vector, whatever big M its limit holds.
+        heaviest[cones.starts[cones.norms]] = 0.0
+        of_cones = cones.completed(np.where(cones.of_rows == Cone.SECOND_ORDER, _FINE * heaviest, of_cones))
+        rows = cones.scaling(np.where(cones.linear, of_rows, of_cones))
         restrictions = program.restrictable() * np.append(margins, 0.0)[self.block_of_row]
         return rows.of_matrix(matrix), rows.of_values(constant) - restrictions
+
+
+def _unturned(cones: Cones) -> Cones:
+    """Scaling turns a rotated cone into a second-order one, which loses digits. It leaves a power cone as it is."""
+    rotated = cones.kinds == Cone.ROTATED
+    return Cones(np.where(rotated, Cone.POWER.value, cones.kinds), cones.sizes, np.where(rotated, 0.5, cones.exponents))
 
 
 def _extreme_weights(matrix: Matrix) -> tuple[Array, Array]:
@@ -206,7 +221,7 @@ def _power_of_two(sizes: Array) -> Array:
     return np.asarray(np.exp2(np.round(np.log2(sizes))))
 
 
-def _is_steep(problem: Mixed) -> bool:
+def _is_steep(problem: ScaledMixed) -> bool:
     lightest, heaviest = _extreme_weights(problem.matrix)
     return bool((heaviest > _STEEP * lightest).any())
 

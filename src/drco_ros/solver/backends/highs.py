@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from drco_ros.solver.block import Cone
-from drco_ros.solver.mixed import Effort, Ending, Mixed, MixedAnswer, Stop
+from drco_ros.solver.mixed import Effort, Ending, ScaledMixed, MixedAnswer, Stop
 
 _TIGHT = 1e-9
 _SMALLEST_WEIGHT = 1e-12  # the least that HiGHS allows; it takes a smaller one for 0
@@ -21,7 +21,7 @@ _ENDINGS = {
 }
 
 
-def solve(problem: Mixed, effort: Effort, stop: Stop) -> MixedAnswer:
+def solve(problem: ScaledMixed, effort: Effort, stop: Stop) -> MixedAnswer:
     highs = highspy.Highs()
     for option, value in _options(effort).items():
         highs.setOptionValue(option, value)
@@ -56,7 +56,7 @@ def _options(effort: Effort) -> dict[str, Any]:
     return options
 
 
-def _model(problem: Mixed) -> Any:
+def _model(problem: ScaledMixed) -> Any:
     matrix = problem.matrix
     model = highspy.HighsLp()
     model.num_row_, model.num_col_ = matrix.shape

@@ -7,7 +7,7 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from drco_ros.model.errors import InputError
-from drco_ros.solver.mixed import Effort, Mixed, MixedAnswer, MixedBackend, Stop
+from drco_ros.solver.mixed import Effort, ScaledMixed, MixedAnswer, MixedBackend, Stop
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,6 @@ SCIP = OptionalSolver(
 )
 
 
-def run_mixed(problem: Mixed, effort: Effort, stop: Stop) -> MixedAnswer:
+def run_mixed(problem: ScaledMixed, effort: Effort, stop: Stop) -> MixedAnswer:
     """Raises `InputError` if the solver that fits the problem is missing."""
     return (HIGHS if problem.is_linear else SCIP).load()(problem, effort, stop)

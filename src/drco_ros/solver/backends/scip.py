@@ -13,9 +13,9 @@ import pyscipopt
 from drco_ros.model.arrays import Array
 from drco_ros.solver.block import Cone
 from drco_ros.solver.matrix import Matrix
-from drco_ros.solver.mixed import Effort, Ending, Mixed, MixedAnswer, Stop, rows_of
+from drco_ros.solver.mixed import Effort, Ending, ScaledMixed, MixedAnswer, Stop, rows_of
 
-_TIGHT = 1e-9
+_TIGHT = 1e-8  # with less, its linear programs stall
 _LEAST = 1e-9  # of a logarithm's argument: SCIP's own
 _ENDINGS = {
     "optimal": Ending.CLOSED,
@@ -30,7 +30,7 @@ _POLLED = _EVENTS.PRESOLVEROUND | _EVENTS.LPSOLVED | _EVENTS.NODEFOCUSED | _EVEN
 _Row = Any  # an affine expression of SCIP's, or a number
 
 
-def solve(problem: Mixed, effort: Effort, stop: Stop) -> MixedAnswer:
+def solve(problem: ScaledMixed, effort: Effort, stop: Stop) -> MixedAnswer:
     model = pyscipopt.Model()
     model.hideOutput()
     model.setParams(_parameters(effort))
@@ -54,6 +54,14 @@ def _parameters(effort: Effort) -> dict[str, Any]:
         "limits/gap": effort.relative_gap,
         "limits/totalnodes": effort.nodes or -1,
         "misc/catchctrlc": False,  # signals are the program's
+        "misc/usesymmetry": 0,  # with it, SCIP 10.0 cuts off optima of norms over a box's corners, or finds no point
+        # It would solve independent parts apart, to a gap of 0 that a cone may never reach, and deaf to `stop`.
+        "constraints/components/maxprerounds": 0,
+        "constraints/components/propfreq": -1,
+        # Substitution would take the cones apart, and SCIP would then branch on them as if they were not convex.
+        "presolving/donotaggr": True,
+        "presolving/donotmultaggr": True,
+        "heuristics/multistart/freq": -1,  # it takes most of the time of a small problem
     }
     if effort.tight:
         parameters["numerics/feastol"] = _TIGHT
@@ -80,7 +88,7 @@ class _Writer:
     def __init__(self, model: Any) -> None:
         self._model = model
 
-    def write(self, problem: Mixed) -> list[Any]:
+    def write(self, problem: ScaledMixed) -> list[Any]:
         """Returns the columns."""
         ends = zip(problem.lower.tolist(), problem.upper.tolist(), problem.integer.tolist(), strict=True)
         columns = [self._variable(lower, upper, "I" if whole else "C") for lower, upper, whole in ends]
@@ -108,8 +116,20 @@ class _Writer:
         self._model.addCons(name == row)
         return name
 
+    def _factor(self, row: _Row) -> Any:
+        """A row that must be at least 0. A number stays one."""
+        return row if isinstance(row, float) and row > 0 else self._named(row, 0.0)
+
     def _squares(self, rows: Sequence[_Row]) -> Any:
         return pyscipopt.quicksum(self._named(row) ** 2 for row in rows)
+
+    def _length(self, rows: Sequence[_Row]) -> Any:
+        """The t of (t, w). Near the tip, squares within the tolerance leave w a length of 1e-3, and abs(w) <= t does not."""
+        length = self._named(rows[0], 0.0)
+        for row in rows[1:]:
+            self._model.addCons(length >= row)
+            self._model.addCons(length >= -row)
+        return length
 
     def _cone(self, kind: Cone, rows: list[_Row], exponent: float) -> None:
         add, named = self._model.addCons, self._named
@@ -119,7 +139,11 @@ class _Writer:
                     linear = pyscipopt.Expr() + row if isinstance(row, float) else row
                     add(linear == 0 if kind == Cone.ZERO else linear >= 0)
             case Cone.SECOND_ORDER:
-                add(pyscipopt.sqrt(self._squares(rows[1:])) <= named(rows[0], 0.0))
+                length = self._length(rows)
+                add(self._squares(rows[1:]) <= length * length)
+            case Cone.ROTATED:
+                p, q = (self._factor(row) for row in rows[:2])
+                add(self._squares(rows[2:]) <= p * q)
             case Cone.EXPONENTIAL:
                 self._exponential(*rows)
             case Cone.POWER:
@@ -129,7 +153,7 @@ class _Writer:
             case Cone.LENGTH if len(rows) == 2:
                 add(abs(named(rows[1])) == named(rows[0], 0.0))
             case Cone.LENGTH:
-                add(self._squares(rows[1:]) == named(rows[0], 0.0) ** 2)
+                add(self._squares(rows[1:]) == self._length(rows) ** 2)
             case Cone.RAISED:
                 add(named(rows[1], 0.0 if exponent % 1 or exponent < 0 else -math.inf) ** exponent == named(rows[0]))
             case Cone.EXP:
@@ -151,7 +175,7 @@ class _Writer:
 
     def _power(self, rows: list[_Row], exponent: float) -> None:
         """abs(w) <= p**a * q**(1 - a)"""
-        p, q = (row if isinstance(row, float) and row > 0 else self._named(row, 0.0) for row in rows[:2])
+        p, q = (self._factor(row) for row in rows[:2])
         size = self._variable(0.0)
         self._model.addCons(size >= rows[2])
         self._model.addCons(size >= -rows[2])

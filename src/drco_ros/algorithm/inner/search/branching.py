@@ -13,7 +13,7 @@ import numpy as np
 
 from drco_ros.algorithm.inner.base import Iterates
 from drco_ros.algorithm.inner.search.room import with_room
-from drco_ros.algorithm.inner.search.task import Task
+from drco_ros.algorithm.inner.search.task import SearchTask
 from drco_ros.algorithm.question import Outcome
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import RELATIVE_TOLERANCE
@@ -38,7 +38,7 @@ class Rung:
 
 RUNGS = (
     Rung(0.25, tight=False, reach=1e-4),
-    Rung(0.05, tight=True, reach=1e-5),
+    Rung(0.2, tight=True, reach=1e-5),
     *(Rung(0.25, tight=True, reach=1e-5, margin=margin) for margin in (1e-7, 1e-5, 1e-3)),
 )
 
@@ -50,20 +50,20 @@ _SPENT = "the global search has spent `proof_budget` nodes"
 _NO_ROOM = "no whole numbers satisfy the uncertain constraints with any room to spare, or provably with none"
 
 
-def ask(mixed: MixedProblem, task: Task, rung: Rung) -> MixedAnswer:
-    relative = RELATIVE_TOLERANCE * task.wanted.share if task.settings.tolerance is None else 0.0
+def ask(mixed: MixedProblem, task: SearchTask, rung: Rung) -> MixedAnswer:
+    relative = RELATIVE_TOLERANCE if task.settings.tolerance is None else 0.0
     nodes = task.settings.proof_budget if mixed.has_relations else None
-    effort = Effort(rung.gap * task.allowed(0.0), rung.gap * relative, rung.tight, nodes=nodes)
+    effort = Effort(rung.gap * task.settings.accuracy(0.0), rung.gap * relative, rung.tight, nodes=nodes)
     margins = np.where(task.restricted, rung.margin, 0.0)
     return mixed.solve(run_mixed, effort, task.stop, margins)
 
 
-def safe_bound(answer: MixedAnswer, task: Task) -> float:
-    return answer.bound - _DOUBT * task.allowed(answer.bound) if math.isfinite(answer.bound) else -math.inf
+def safe_bound(answer: MixedAnswer, task: SearchTask) -> float:
+    return answer.bound - _DOUBT * task.settings.accuracy(answer.bound) if math.isfinite(answer.bound) else -math.inf
 
 
 class Branching:
-    """A `Search`."""
+    """A `Searcher`."""
 
     def __init__(self) -> None:
         self._rung = 0
@@ -72,7 +72,7 @@ class Branching:
         self._answer: MixedAnswer | None = None  # the last one
         self._blocks_at_answer = self._blocks = 0  # how many there were then, and in the last iteration
 
-    def step(self, task: Task) -> Iterates | Outcome:
+    def step(self, task: SearchTask) -> Iterates | Outcome:
         mixed = MixedProblem(task.box, task.placed)
         proven = task.last_cost < math.inf
         self._proven |= proven
@@ -90,7 +90,7 @@ class Branching:
                 self._rung += 1
         return self._solved(mixed, task)
 
-    def _solved(self, mixed: MixedProblem, task: Task) -> Iterates | Outcome:
+    def _solved(self, mixed: MixedProblem, task: SearchTask) -> Iterates | Outcome:
         rung = RUNGS[self._rung]
         answer = self._answer = ask(mixed, task, rung)
         self._blocks_at_answer = mixed.blocks
@@ -109,7 +109,7 @@ class Branching:
         point = mixed.rounded(answer.point)  # the oracles may still find the y that refutes it
         return Iterates(Feasibility.FOUND, point, point, self._bound, tight=True, prices=task.prices(None))
 
-    def _anchored(self, mixed: MixedProblem, point: Array, task: Task) -> Iterates | None:
+    def _anchored(self, mixed: MixedProblem, point: Array, task: SearchTask) -> Iterates | None:
         problem = anchored(mixed, point, RUNGS[self._rung].reach, task.backend)
         if not problem or not (found := with_room(problem, task, task.wanted.least)):
             return None

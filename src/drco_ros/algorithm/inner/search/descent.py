@@ -21,7 +21,7 @@ from drco_ros.algorithm.inner.search.room import (
     least_restriction,
     with_room,
 )
-from drco_ros.algorithm.inner.search.task import Task
+from drco_ros.algorithm.inner.search.task import SearchTask
 from drco_ros.model.arrays import Mask
 from drco_ros.solver.anchor import anchored
 from drco_ros.solver.block import Block, Cone, cone_table
@@ -69,7 +69,7 @@ class Descent:
             self._refuted += 1
         self.lost = self._stuck >= _STUCK or self._refuted >= _REFUTED or self.price > _DEAREST * self._fair_price
 
-    def step(self, task: Task) -> Roomy | None:
+    def step(self, task: SearchTask) -> Roomy | None:
         """None if the convex problem has no point."""
         tangents = [position for position, role in enumerate(task.roles) if role == BlockRole.TANGENT]
         placed = list(task.placed)
@@ -88,14 +88,14 @@ class Descent:
         self._miss_before, self._miss = self._miss, miss
         return found
 
-    def _convex(self, task: Task) -> FiniteProblem | None:
+    def _convex(self, task: SearchTask) -> FiniteProblem | None:
         if task.is_convex:
             return FiniteProblem(task.box, task.placed, task.backend, self._units)
         mixed = MixedProblem(task.box, task.placed)
         point = ask(mixed, task, RUNGS[self._refuted > 0]).point
         return None if point is None else anchored(mixed, point, 0.0, task.backend)
 
-    def _solved(self, problem: FiniteProblem, task: Task) -> Roomy | None:
+    def _solved(self, problem: FiniteProblem, task: SearchTask) -> Roomy | None:
         """One solve, with the restriction that the last step's multipliers call for, serves nearly always."""
         restriction = min(self._restriction * self._widening, max(task.settings.restriction, self._restriction))
         if task.is_convex:

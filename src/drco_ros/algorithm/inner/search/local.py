@@ -17,7 +17,7 @@ from drco_ros.algorithm.inner.search.branching import RUNGS, ask, safe_bound
 from drco_ros.algorithm.inner.search.descent import Descent
 from drco_ros.algorithm.inner.search.room import FINER, Roomy
 from drco_ros.algorithm.inner.search.starts import Start, Starts
-from drco_ros.algorithm.inner.search.task import Task
+from drco_ros.algorithm.inner.search.task import SearchTask
 from drco_ros.algorithm.question import Outcome
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.status import Status
@@ -57,7 +57,7 @@ class _Relaxation:
 
 
 class LocalSearch:
-    """A `Search`."""
+    """A `Searcher`."""
 
     def __init__(self, starts: Starts, memory: LocalMemory) -> None:
         self._starts, self._memory = starts, memory
@@ -69,7 +69,7 @@ class LocalSearch:
         self._tried = self._reached = 0
         self._best = math.inf
 
-    def step(self, task: Task) -> Iterates | Outcome:
+    def step(self, task: SearchTask) -> Iterates | Outcome:
         relaxed = task.without_tangents()
         if self._relaxation is None or self._relaxation.blocks != len(relaxed.placed):
             found = _relax(relaxed)
@@ -118,14 +118,14 @@ class LocalSearch:
             Feasibility.FOUND, start.point, candidate, relaxation.bound, tight=True, prices=relaxation.prices
         )
 
-    def _is_settled(self, descent: Descent, relaxation: _Relaxation, task: Task) -> bool:
+    def _is_settled(self, descent: Descent, relaxation: _Relaxation, task: SearchTask) -> bool:
         if descent.gain == math.inf:
             return False
         accuracy = task.settings.accuracy(descent.cost)
         least_gain = min(max(_SETTLED * (descent.cost - relaxation.bound), accuracy / 10), 10 * accuracy)
         return descent.gain <= least_gain or descent.cost - _CATCHING_UP * descent.gain > self._best
 
-    def _is_enough(self, descent: Descent, relaxation: _Relaxation, task: Task) -> bool:
+    def _is_enough(self, descent: Descent, relaxation: _Relaxation, task: SearchTask) -> bool:
         if self._best == math.inf:
             return False
         close = self._best - relaxation.bound <= _CLOSE * abs(self._best)
@@ -138,7 +138,7 @@ class LocalSearch:
         return Outcome(Status.UNPROVEN, _NOT_FOUND.format(self._tried))
 
 
-def _relax(task: Task) -> _Relaxation | Iterates | Outcome:
+def _relax(task: SearchTask) -> _Relaxation | Iterates | Outcome:
     """Or what ends the run, if it has no point."""
     if not task.is_convex:
         return _relax_mixed(task)
@@ -153,7 +153,7 @@ def _relax(task: Task) -> _Relaxation | Iterates | Outcome:
     )
 
 
-def _relax_mixed(task: Task) -> _Relaxation | Iterates | Outcome:
+def _relax_mixed(task: SearchTask) -> _Relaxation | Iterates | Outcome:
     mixed = MixedProblem(task.box, task.placed)
     answer = ask(mixed, task, RUNGS[0])
     if answer.ending == Ending.EMPTY:
@@ -170,12 +170,12 @@ def _fair_price(problem: FiniteProblem) -> float:
 
 
 class Relaxed:
-    """A `Search` that only asks whether the lower problem has a point, which is all that a conflict can rest on."""
+    """A `Searcher` that only asks whether the lower problem has a point, which is all that a conflict can rest on."""
 
     def __init__(self) -> None:
         self._blocks = -1
 
-    def step(self, task: Task) -> Iterates | Outcome:
+    def step(self, task: SearchTask) -> Iterates | Outcome:
         if self._blocks == len(task.placed):
             return Outcome(Status.UNPROVEN)
         self._blocks = len(task.placed)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drco_ros.algorithm.inner.search.task import Task
+from drco_ros.algorithm.inner.search.task import SearchTask
 from drco_ros.model.arrays import TINY_DIVISOR, Array
 from drco_ros.solver.anchor import simplest
 from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
@@ -31,12 +31,12 @@ def least_restriction(problem: FiniteProblem, near: Solution) -> float:
     return max(LEAST_ROOM, 4 * near.residual, _RESOLUTION * problem.largest_term(near.point))
 
 
-def fair_restriction(task: Task, near: Solution, price: float) -> float:
+def fair_restriction(task: SearchTask, near: Solution, price: float) -> float:
     """To first order, a restriction costs its size times the `price`."""
     return min(task.settings.restriction, _SHARE * task.allowed(near.value) / (price + TINY_DIVISOR))
 
 
-def with_room(problem: FiniteProblem, task: Task, least: float) -> Roomy | None:
+def with_room(problem: FiniteProblem, task: SearchTask, least: float) -> Roomy | None:
     """Each row is restricted as far as it can be. None if the problem has no point."""
 
     def accuracy(cost: float) -> float:

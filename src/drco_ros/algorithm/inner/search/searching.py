@@ -11,7 +11,7 @@ from drco_ros.algorithm.inner.search.branching import Branching
 from drco_ros.algorithm.inner.search.leader import by_the_leader
 from drco_ros.algorithm.inner.search.local import LocalMemory, LocalSearch, Relaxed
 from drco_ros.algorithm.inner.search.starts import Hint, Starts, own_hints, read_hints
-from drco_ros.algorithm.inner.search.task import Search, Task
+from drco_ros.algorithm.inner.search.task import Searcher, SearchTask
 from drco_ros.algorithm.local import Surface
 from drco_ros.algorithm.question import Outcome, Question
 from drco_ros.algorithm.tangents import Tangents
@@ -56,7 +56,7 @@ class Searching:
     def begin(self, question: Question) -> None:
         inner = self._inner
         self._settings = question.settings(self._context.settings)
-        self._search: Search = Relaxed() if self._is_local else Branching()
+        self._search: Searcher = Relaxed() if self._is_local else Branching()
         self._tangents = None
         if self._is_local and question.with_cost:
             memory = inner.memory = inner.memory if isinstance(inner.memory, LocalMemory) else LocalMemory()
@@ -78,6 +78,15 @@ class Searching:
     ) -> Steps[Iterates | Outcome]:
         inner, search = self._inner, self._search
         task = partial(
-            Task, self._box, placed, roles, inner.backend, self._settings, wanted, iteration, inner.last_cost, prices
+            SearchTask,
+            self._box,
+            placed,
+            roles,
+            inner.backend,
+            self._settings,
+            wanted,
+            iteration,
+            inner.last_cost,
+            prices,
         )
         return by_the_leader(self._context, lambda stop: search.step(task(stop)), inner.size)

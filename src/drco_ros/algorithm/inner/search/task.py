@@ -20,7 +20,7 @@ from drco_ros.solver.mixed import Stop
 
 
 @dataclass(frozen=True, eq=False)
-class Task:
+class SearchTask:
     """One iteration's finite problem. The solving thread reads nothing else."""
 
     box: VariableBox
@@ -47,13 +47,13 @@ class Task:
     def is_convex(self) -> bool:
         return all(block.is_convex for block, _, _ in self.placed)
 
-    def without_tangents(self) -> Task:
+    def without_tangents(self) -> SearchTask:
         kept = [position for position, role in enumerate(self.roles) if role != BlockRole.TANGENT]
         return replace(self, placed=[self.placed[k] for k in kept], roles=[self.roles[k] for k in kept])
 
 
-class Search(Protocol):
+class Searcher(Protocol):
     """A new one serves each question."""
 
-    def step(self, task: Task) -> Iterates | Outcome:
+    def step(self, task: SearchTask) -> Iterates | Outcome:
         """An outcome says that nothing is left to try. It is `feasible` only if an iterate was proven."""

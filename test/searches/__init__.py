@@ -1,0 +1,1 @@
+"""Seeded random problems that are not convex, with references that owe nothing to the product. See `make searches`."""
