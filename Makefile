@@ -6,7 +6,7 @@ OLDEST := .venv-oldest
 # The ROS wheels are a whole ROS. What another one has put into the environment would break them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
 
-.PHONY: demo test test-oldest differential carts radios lint clean
+.PHONY: demo test test-oldest differential searches carts integers crossing radios lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/drco run
@@ -23,6 +23,15 @@ SEEDS ?= 1 2 3 4 5 6 7 8
 
 differential: $(INSTALLED)
 	cd test && ../$(BIN)/python -m differential $(SEEDS)
+
+searches: $(INSTALLED)
+	cd test && ../$(BIN)/python -m searches
+
+integers: $(INSTALLED)
+	$(BIN)/python benchmarks/integers.py
+
+crossing: $(INSTALLED)
+	$(BIN)/python benchmarks/crossing.py
 
 carts: $(INSTALLED)
 	$(BIN)/python benchmarks/carts.py

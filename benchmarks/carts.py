@@ -84,7 +84,8 @@ def central(problem: dict[str, Any]) -> float:
 class TimedSimulation(Simulation):
     """Counts the processor time of everything that a robot's state machine and its jobs do, from its compilation on."""
 
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, fleet: Fleet, stopwatch: Callable[[], float] = time.thread_time) -> None:
+        self._stopwatch = stopwatch
         self.total: Counter[str] = Counter()
         self.solving: Counter[str] = Counter()  # its jobs alone
         super().__init__(fleet)
@@ -105,9 +106,9 @@ class TimedSimulation(Simulation):
 
     def _timed(self, call: Callable[..., Any], node: str, also: Counter[str] | None = None) -> Callable[..., Any]:
         def timed(*args: Any) -> Any:
-            began = time.thread_time()
+            began = self._stopwatch()
             value = call(*args)
-            seconds = time.thread_time() - began
+            seconds = self._stopwatch() - began
             self.total[node] += seconds  # type: ignore[assignment]
             if also is not None:
                 also[node] += seconds  # type: ignore[assignment]

@@ -2,6 +2,7 @@
 
 import random
 import socket
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -14,9 +15,13 @@ ROOT = Path(__file__).resolve().parents[1]
 PROBLEMS = ROOT / "test" / "problems"
 CASE6 = ROOT / "config" / "case6.yaml"
 
+needs_solvers = pytest.mark.skipif(
+    not (find_spec("highspy") and find_spec("pyscipopt")), reason="the extra `integer` is not installed"
+)
+
 
 def problem_files(kind):
-    """Parameters for every file of `published`, `hard`, `ordinary` or `refused`."""
+    """Parameters for every file of a folder of `PROBLEMS`."""
     paths = sorted((PROBLEMS / kind).glob("*.yaml"))
     assert paths, f"there are no problems in {PROBLEMS / kind}"
     return [pytest.param(path, id=path.stem) for path in paths]

@@ -46,21 +46,24 @@ def declared(folder, *tags):
     return {each.text for tag in ("depend", *tags) for each in manifest.iter(tag)}
 
 
-def pip_requirements():
+def pip_requirements(name="LIBRARIES"):
     statements = ast.parse((ROOT / "setup.py").read_text(encoding="utf-8")).body
     values = {each.targets[0].id: each.value for each in statements if isinstance(each, ast.Assign)}
-    return ast.literal_eval(values["LIBRARIES"])
+    return ast.literal_eval(values[name])
 
 
 def test_the_lower_bounds_are_the_versions_that_are_tested():
     lines = (ROOT / "test" / "oldest.txt").read_text(encoding="utf-8").splitlines()
     pins = [line for line in lines if line and not line.startswith("#")]
     assert all("==" in pin for pin in pins)
-    assert sorted(pin.replace("==", ">=", 1) for pin in pins) == sorted(pip_requirements())
+    assert sorted(pin.replace("==", ">=", 1) for pin in pins) == sorted(
+        pip_requirements() + pip_requirements("INTEGER")
+    )
 
 
 def test_the_source_imports_only_what_pip_and_rosdep_install():
-    modules = imported("src/drco_ros", "launch")
+    extras = {each.partition(">=")[0] for each in pip_requirements("INTEGER") + pip_requirements("PHYSICS")}
+    modules = imported("src/drco_ros", "launch") - extras
     assert {KEYS.get(module, module) for module in modules} - declared(ROOT, "exec_depend") == set()
     on_pypi = {LIBRARIES[module][0] for module in modules & LIBRARIES.keys()}
     assert on_pypi == {requirement.partition(">=")[0] for requirement in pip_requirements()}

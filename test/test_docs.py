@@ -43,7 +43,7 @@ def try_fleet_file(code, page, run):
         if not robot.withheld:
             fleet.problem(robot.name)
     if run and not any(robot.withheld or robot.live for robot in fleet.robots):
-        assert drco.solve(fleet).status == "solved", code.strip()
+        assert drco.solve(fleet).status == ("feasible" if fleet.algorithm.nonconvex == "local" else "solved"), code
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if any(examples(page))], ids=lambda page: page.name)

@@ -23,7 +23,7 @@ def written(folder, document):
 
 
 def unsafe(path, result):
-    """What the checker finds broken. What has no uncertainty holds to its tolerance, and the rest to its own rounding."""
+    """What the checker finds broken. Only what has no uncertainty has a tolerance."""
     problem = checker.load(path)
     point = {f"{name}.{key}": value for name, agent in result.agents.items() for key, value in agent.private.items()}
     point |= result.x
@@ -36,7 +36,7 @@ def unsafe(path, result):
 
 
 def fault(family, path, result, reference):
-    """Nothing, or what is wrong. The reference is infinite where no point is known, and NaN where the optimum is not."""
+    """Nothing, or what is wrong. The reference is infinite if no point is known, and NaN if the optimum is not."""
     exact = FAMILIES[family] in whole.FAMILIES
     slack = _REFERENCE * max(1.0, abs(reference)) if math.isfinite(reference) else 0.0
     if result.x is not None and (broken := unsafe(path, result)):

@@ -173,3 +173,11 @@ def covering(dice):
 
 
 FAMILIES = (assignment, packing, commitment, lattice, covering)
+
+
+def endless(cost="sum(abs(weights @ pick - halves))"):
+    """A market split problem. Any pick is a point, and no solver proves the best one in hours."""
+    weights = np.random.default_rng(0).integers(0, 100, (6, 50))
+    user = {"data": {"weights": weights, "halves": weights.sum(1) // 2}, "objective": cost}
+    guard = {"uncertain": {"y": {"box": {"lower": 1, "upper": 1.1}}}, "constraints": ["y*sum(pick) <= 40"]}
+    return {"variables": {"pick": {"size": 50, "boolean": True}}, "agents": {"user": user, "guard": guard}}

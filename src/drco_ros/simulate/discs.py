@@ -79,7 +79,8 @@ class Witness:
         self.targets = {name: first_target(index) for index, name in enumerate(fleet.roster)}  # keep these current
         self.twinned: set[str] = set()  # and these: the names that two nodes have ever shared
         self.broken: list[str] = []
-        self.solved = 0
+        self.solved = 0  # reports with a safe point
+        self._has_deadline = fleet.runs.deadline is not None
         self._centres = dict(zip(fleet.roster, centres(len(fleet.roster)), strict=True))
         self._frozen: dict[tuple[str, int, int], Point] = {}  # by robot, boot and run
         self._casts: dict[tuple[int, int], dict[str, int]] = defaultdict(dict)  # by run and history: each boot
@@ -110,12 +111,13 @@ class Witness:
         if set(cast) != set(members):
             return ["a point that not every member has seen"]
         checks = self._checks(report, {name: self._frozen[name, cast[name], report.run] for name in members})
-        if status.optimal:
+        if status.safe:
             self.solved += 1
             point = self._common(report)
             others = self._points[report.run]
             allowed = report.tolerance * (1 if report.stop == "gap" else len(members))
-            checks["the gap is too wide"] = report.upper - report.lower <= allowed
+            cut_short = self._has_deadline and not status.optimal
+            checks["the gap is too wide"] = cut_short or report.upper - report.lower <= allowed
             checks["it is no majority"] = 2 * len(members) > len(report.roster)
             # A run's number can recur only among robots that have all forgotten it.
             checks["x differs between robots"] = all(x == point for them, x in others if them.items() & cast.items())

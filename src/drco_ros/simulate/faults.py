@@ -27,6 +27,7 @@ from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend, Conic, RawSolution
 
 RECOVERY = 120.0  # virtual seconds that a healed fleet may take before it counts as hung
+DEADLINES = 7  # one schedule in so many has a deadline, which most of its runs pass
 OWN_PLANS = 10  # one schedule in so many has plans of their own: those whose seeds end in 9
 _SETTLING = 5  # runs that packets still under way may open, once a fleet has stopped
 _STRIKES = ("crash", "restart", "restart", "twin", "cut", "cut", "heal", "data", "data", "request", "cancel")
@@ -89,6 +90,8 @@ def _fleet(dice: random.Random, seed: int) -> Fleet:
     }
     network = {"graph": _graph(dice, roster), "seed": seed, "window": dice.randint(1, 2)}
     runs = {"on_change": dice.random() < 0.7, "valid_for": dice.choice([math.inf, math.inf, 1.5])}
+    if seed % DEADLINES == DEADLINES - 1:
+        runs["deadline"] = 0.02
     content = document(len(roster), True, algorithm=algorithm, network=network, runs=runs)
     if dice.random() < 0.5:
         sensors.add_odometry(content, dice)
@@ -233,7 +236,7 @@ class _Schedule:
         def solved() -> bool:
             lasting = self._fleet.runs.lifetime == math.inf
             valid = all(agent.decision.valid or not lasting for agent in agents.values())
-            return valid and at_rest() and all(each.status == Status.SOLVED for each in self._latest.values())
+            return valid and at_rest() and all(Status(each.status).safe_for_all for each in self._latest.values())
 
         self._expect(at_rest, "the fleet hangs after the network has healed")
         if self._needs_request and not solved():

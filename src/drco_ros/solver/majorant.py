@@ -192,10 +192,8 @@ def _touch(node: Expr, operands: Sequence[Expr], values: list[Array]) -> tuple[l
     """Operands near these values at which the function has a slope, and its value and its slopes there."""
     ends = np.cumsum([0, *(arg.size for arg in operands)])
     leaf = Expr("uncertain", (), (int(ends[-1]),), "a")
-    parts = [
-        gather(leaf, np.arange(start, start + arg.size)).reshaped(arg.shape)
-        for start, arg in zip(ends, operands, strict=False)
-    ]
+    places = np.split(np.arange(leaf.size), ends[1:-1])
+    parts = [Expr("take", (leaf,), arg.shape, place) for arg, place in zip(operands, places, strict=True)]
     function = inline(with_operands(node, parts))
     slope = gradient(function, leaf, constant(np.ones(node.size)))
 

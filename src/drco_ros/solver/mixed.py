@@ -26,6 +26,7 @@ _LINEAR = among(Cone.ZERO, Cone.NONNEGATIVE, Cone.MARGIN)
 _HEAVIEST = 1e5  # weight in a scaled row or cost. The others may then be far below 1.
 _FARTHEST = 1e12  # units: a bound beyond this is none to the solvers, and a row states it
 _ACROSS = 64  # units that a column's range has at least: a big M suggests units that are far too coarse
+_PINNED = 1e-9  # of a column's values: a range that is no wider is rounding
 _NEAR = 30  # units: a centre that is nearer to 0 is taken to be 0, which keeps rows sparse and bounds round
 _FINE = (
     1 / 16
@@ -111,23 +112,24 @@ class MixedProblem:
         whole = np.where(self.integer, np.round(point) + 0.0, point)
         return np.clip(whole, columns.lower, columns.upper)[: columns.variables]
 
-    @cached_property
-    def _ranges(self) -> tuple[Array, Array]:
-        """Narrower than generous bounds. If they leave no point, the solver finds that out too."""
+    def _widths(self) -> Array:
+        """Of what the rows leave of generous bounds. A column that they pin down has none, and counts as unbounded."""
         stated = self.convex.columns.lower, self.convex.columns.upper
-        return narrowed(self.convex, *stated) or stated
+        lower, upper = narrowed(self.convex, *stated) or stated
+        rounding = _PINNED * np.maximum(
+            np.minimum(np.abs(lower), np.abs(upper)), np.minimum(stated[1] - stated[0], 1.0)
+        )
+        return np.where(upper - lower > rounding, upper - lower, np.inf)
 
     @cached_property
     @np.errstate(all="ignore")
     def units(self) -> Units:
         """A whole number keeps the unit 1, and gets a whole centre."""
-        program, (lower, upper) = self.convex, self._ranges
+        program, widths = self.convex, self._widths()
         first = first_units(program, None)
-        if not first.fitted:
-            return first
         centre = np.where(self.integer, np.round(first.centre), first.centre)
-        size = fitted(program, centre, self.integer.astype(float), upper - lower).size
-        size = np.minimum(size, np.where(upper > lower, (upper - lower) / _ACROSS, np.inf))
+        size = fitted(program, centre, self.integer.astype(float), widths).size if first.fitted else first.size
+        size = np.minimum(size, widths / _ACROSS)
         size = np.where(self.integer, 1.0, _power_of_two(size))
         return Units(np.where(np.abs(centre) > _NEAR * size, centre, 0.0), size, fitted=True)
 
@@ -137,7 +139,8 @@ class MixedProblem:
         scaled, unit = self._scaled(margins)
         effort = replace(effort, absolute_gap=effort.absolute_gap / unit)
         answer = backend(scaled, effort, stop)
-        if answer.ending == Ending.FAILED or (answer.ending == Ending.EMPTY and _is_steep(scaled)):
+        doubtful = answer.ending == Ending.EMPTY and (_is_steep(scaled) or not scaled.is_linear)
+        if doubtful or answer.ending == Ending.FAILED:
             answer = backend(scaled, replace(effort, presolve=False), stop)
         point = None if answer.point is None else self.units.centre + self.units.size * answer.point
         return replace(answer, point=point, bound=unit * answer.bound)
@@ -184,7 +187,7 @@ class MixedProblem:
         constant = program.rows_at(self.units.centre)
         lightest, heaviest = _extreme_weights(matrix)
         of_rows = _middle(lightest, heaviest)
-        of_cones = np.maximum(np.abs(constant), heaviest) if self.units.fitted else np.ones(len(constant))
+        of_cones = np.maximum(np.abs(constant), heaviest)
         # A norm is measured by what moves its vector, whatever big M its limit holds.
         heaviest[cones.starts[cones.norms]] = 0.0
         of_cones = cones.completed(np.where(cones.of_rows == Cone.SECOND_ORDER, _FINE * heaviest, of_cones))

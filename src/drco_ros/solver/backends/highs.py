@@ -9,7 +9,7 @@ import highspy
 import numpy as np
 
 from drco_ros.solver.block import Cone
-from drco_ros.solver.mixed import Effort, Ending, ScaledMixed, MixedAnswer, Stop
+from drco_ros.solver.mixed import Effort, Ending, MixedAnswer, ScaledMixed, Stop
 
 _TIGHT = 1e-9
 _SMALLEST_WEIGHT = 1e-12  # the least that HiGHS allows; it takes a smaller one for 0

@@ -7,7 +7,7 @@ from importlib import import_module
 from importlib.util import find_spec
 
 from drco_ros.model.errors import InputError
-from drco_ros.solver.mixed import Effort, ScaledMixed, MixedAnswer, MixedBackend, Stop
+from drco_ros.solver.mixed import Effort, MixedAnswer, MixedBackend, ScaledMixed, Stop
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import pyscipopt
 from drco_ros.model.arrays import Array
 from drco_ros.solver.block import Cone
 from drco_ros.solver.matrix import Matrix
-from drco_ros.solver.mixed import Effort, Ending, ScaledMixed, MixedAnswer, Stop, rows_of
+from drco_ros.solver.mixed import Effort, Ending, MixedAnswer, ScaledMixed, Stop, rows_of
 
 _TIGHT = 1e-8  # with less, its linear programs stall
 _LEAST = 1e-9  # of a logarithm's argument: SCIP's own
@@ -124,7 +124,7 @@ class _Writer:
         return pyscipopt.quicksum(self._named(row) ** 2 for row in rows)
 
     def _length(self, rows: Sequence[_Row]) -> Any:
-        """The t of (t, w). Near the tip, squares within the tolerance leave w a length of 1e-3, and abs(w) <= t does not."""
+        """The t of (t, w). At the tip, the tolerance on squares leaves w a length of 1e-3, so abs(w) <= t too."""
         length = self._named(rows[0], 0.0)
         for row in rows[1:]:
             self._model.addCons(length >= row)

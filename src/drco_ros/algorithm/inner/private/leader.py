@@ -87,6 +87,7 @@ class Leader:
         self._near_misses: list[_Candidate] = []
         self._failures = np.zeros(len(ties.robots))
         self._cornered = False  # some robot is
+        self._overdue = False
 
     def begin(self, share: float, firmness: float, outdated: Collection[int]) -> Ask:
         """The first question of an iteration of Algorithm 1. The plans of the `outdated` robots are refuted."""
@@ -98,7 +99,9 @@ class Leader:
         return self._going(Ask(prices=self._box.centre, recall=bool(self._memory) and not self._count))
 
     @np.errstate(all="ignore")
-    def next(self, answers: Answers) -> Ask:
+    def next(self, answers: Answers, overdue: bool = False) -> Ask:
+        """Once the run is `overdue`, any plans that fit will do."""
+        self._overdue = overdue
         if self._refuted(answers):
             return Ask(Stage.EMPTY)
         failed = [[each.z is None for each in answers[kind]] for kind in (Asked.PRICE, Asked.STEP) if kind in answers]
@@ -108,7 +111,7 @@ class Leader:
         self._take(answers)
         ask = self._question(answers) if self._master.is_ready else Ask(prices=self._box.centre)
         best = self._best
-        if best and self._is_closed(best.cost):
+        if best and (overdue or self._is_closed(best.cost)):
             return self._last_word(Stage.CORNERED if best.cornered or self._cornered else Stage.FOUND, best)
         if self._count >= (QUESTIONS if self._with_cost else _WITHOUT_COST):
             return self._last_word(Stage.SPENT, best) if best else Ask(Stage.FAILED)
@@ -225,7 +228,7 @@ class Leader:
             return self._with_master_prices(ask)
         recalled = Asked.RECALL in answers and _all_planned(answers[Asked.RECALL])
         priced = replace(ask, prices=splitting.prices)
-        if copies and self._count % 2 and (recalled or splitting.error < _NEAR * self._allowed):
+        if copies and self._count % 2 and (recalled or self._overdue or splitting.error < _NEAR * self._allowed):
             return self._with_trial(priced, splitting)
         if copies > _MANY_COPIES:
             return priced if checking else ask

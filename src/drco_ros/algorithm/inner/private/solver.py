@@ -99,7 +99,9 @@ class Private(Inner):
         while ask.stage == Stage.GOING:
             offers = [offer.encode() for offer in self._planner.answers(ask)] if self._planner else []
             records = yield from self.context.gather(payload=pack(*offers))
-            ask = yield from self._hear(leader.next(self._answers(ask, records)) if leader else None)
+            ask = yield from self._hear(
+                leader.next(self._answers(ask, records), self.context.overdue) if leader else None
+            )
         return self._iterates(ask)
 
     def _hear(self, mine: Ask | None) -> Steps[Ask]:
