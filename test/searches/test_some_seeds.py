@@ -8,7 +8,7 @@ from support import needs_solvers
 SEEDS = {
     "assignment": range(6),
     "packing": range(8),
-    "commitment": range(5),
+    "commitment": (0, 1, 2, 3, 53),
     "lattice": range(5),
     "covering": (0, 37, 42),  # the last two went wrong under SCIP's own settings
     "globally": (2, 3, 5, 7, 10, 14, 17, 18),

@@ -1,13 +1,13 @@
 """`runs.deadline`, and the status `feasible` that it gives."""
 
 import json
-import threading
 from dataclasses import replace
 
 import pytest
 
 from coupled import read
 from drco_ros.agent.agent import StateMachine
+from drco_ros.algorithm.inner.search.threads import THREADS
 from drco_ros.cli.main import main
 from drco_ros.model.file.read_settings import override
 from drco_ros.model.file.reader import load
@@ -95,11 +95,11 @@ def test_a_deadline_ends_a_long_search_with_the_solvers_best_point(cost, tmp_pat
 @BOTH_SOLVERS
 def test_rounds_go_on_during_a_long_search_and_a_cancel_ends_it(cost):
     fleet = override(read(endless(cost)), {"timeout": 0.1})
+    earlier = THREADS.running.copy()
     simulation = started(fleet, timing=Timing(lambda: 0.0, patience=0.01))
     simulation.run_for(0.3)
-    (search,) = (thread for thread in threading.enumerate() if thread.name == "drco search")
+    (search,) = THREADS.running - earlier
     assert simulation.collector.latest == {}  # nobody has timed out
     simulation.act("guard", StateMachine.cancel)
     assert next_result(simulation).status == "cancelled"
-    search.join(60)
-    assert not search.is_alive()
+    assert search.exception(timeout=60) is None

@@ -167,6 +167,8 @@ def test_only_global_takes_a_curved_equality():
     result = simulate(outside("x[0]*x[1] == 1", nonconvex="global", objective="sum_squares(x)"))
     assert (result.status, result.upper) == ("solved", pytest.approx(2, abs=1e-4))
     assert result.x["x"].prod() == pytest.approx(1, abs=1e-7)
+    on_circle = simulate(outside("sum_squares(x) == 4", nonconvex="global"))
+    assert (on_circle.status, on_circle.upper) == ("solved", pytest.approx(1.9**2, abs=1e-4))
     with pytest.raises(InputError, match=r"is not affine in x.*set `nonconvex: global`"):
         simulate(outside("x[0]*x[1] == 1", nonconvex="local"))
 

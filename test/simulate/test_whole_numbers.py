@@ -2,12 +2,14 @@
 
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
 
 from coupled import box, read
 from drco_ros.agent.agent import StateMachine
+from drco_ros.algorithm.inner.search.threads import THREADS
 from drco_ros.cli.main import main
 from drco_ros.model.errors import InputError
 from drco_ros.model.file.reader import load
@@ -174,6 +176,15 @@ def test_a_solver_is_loaded_only_when_it_is_needed():
     paths = [PROBLEMS / "nonconvex" / "head_on.yaml", PROBLEMS / "integer" / "task_assignment.yaml"]
     output = subprocess.run([sys.executable, "-c", program, *paths], capture_output=True, text=True, check=True).stdout
     assert output.splitlines() == ["[]", "['highspy']"]
+
+
+def test_run_after_run_uses_the_same_thread():
+    """SCIP would crash the process in its 65th."""
+    fleet = fleet_of({"user": {"objective": "(n - 2.4)**2"}}, COUNT, runs={"count": 5})
+    simulate(fleet)
+    threads = threading.active_count()
+    idents = {THREADS.submit(threading.get_ident).result() for _ in range(70)}
+    assert (simulate(fleet).run, len(idents), threading.active_count()) == (5, 1, threads)
 
 
 def test_a_resources_price_is_that_with_the_whole_numbers_fixed():

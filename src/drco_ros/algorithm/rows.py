@@ -10,7 +10,7 @@ import numpy as np
 
 from drco_ros.model import build
 from drco_ros.model.errors import InputError, quoted
-from drco_ros.model.expression import Expr, constant
+from drco_ros.model.expression import Expr, constant, order
 from drco_ros.model.graph import degree, in_uncertain, in_variables, signed_sum, substitute, summands
 from drco_ros.model.problem import Layout, Problem, Term
 from drco_ros.oracle import Oracle, oracles
@@ -125,7 +125,8 @@ class RowMaker:
         """For a certain constraint. A local search's lower problem leaves it out."""
         if self._problem.nonconvex == "local":
             return EMPTY_BLOCK
-        return certain_block(self._layout, term, ExactLowering(self._layout, not_convex(term.expr, self.ranges)))
+        exact = frozenset(order(term.expr)) if term.role == "==" else not_convex(term.expr, self.ranges)
+        return certain_block(self._layout, term, ExactLowering(self._layout, exact))
 
     def _exact_row(self, term: Term, oracle: Oracle) -> Row:
         expr = self._less_cost(term, oracle.expr)

@@ -37,5 +37,5 @@ def execute(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps({"schedules": args.schedules, "solved": solved, "broken": broken, "seconds": seconds}))
     else:
-        print(f"{args.schedules:,} schedules, {solved:,} reports of a safe point checked, {len(broken)} broken, {seconds:.0f} s")
+        print(f"{args.schedules:,} schedules, {solved:,} safe reports checked, {len(broken)} broken, {seconds:.0f} s")
     return 1 if broken else 0

@@ -5,43 +5,59 @@ from __future__ import annotations
 import numpy as np
 
 from drco_ros.model.expression import Expr, constant
-from drco_ros.model.graph import make, signed_sum, substitute, summands
+from drco_ros.model.graph import make, raised, substitute, with_operands
 from drco_ros.oracle.additive import enclosed_matrix, linear_parts
 from drco_ros.oracle.intervals import NEGLIGIBLE
 from drco_ros.oracle.plan import Sets
 from drco_ros.oracle.space import Space
 
 _ROUND = 1e-14  # of the radius squared: a set whose axes differ by less is a ball
+_DEEPEST = 12  # operations above a distance
 _LARGEST = 1_000_000  # entries of a norm times dimensions of its set
 
 
 @np.errstate(all="ignore")
 def without_balls(row: Expr, sets: Sets) -> Expr:
-    """A scalar row with the same worst case. Where no other summand reads w, over the unit ball:
+    """A scalar row with the same worst case. Where nothing else in it reads w, over the unit ball:
 
     max of norm(a + r w) = norm(a) + r,  and  min of norm(a + r w) = maximum(norm(a) - r, 0).
     """
-    parts = summands(row)
-    for position, (sign, node) in enumerate(parts):
-        others = [other for k, (_, other) in enumerate(parts) if k != position]
-        if node.uncertain and all(node.uncertain.isdisjoint(other.uncertain) for other in others):
-            parts[position] = (sign, _extreme(node, sign, sets) or node)
-    return signed_sum(parts)
+    return _extreme(row, 1.0, sets, _DEEPEST)
 
 
-def _extreme(node: Expr, sign: float, sets: Sets) -> Expr | None:
-    """The greatest value of the node, or for a negative sign the least."""
-    if node.op == "mul" and any(arg.is_constant for arg in node.args):
-        factor, rest = node.args if node.args[0].is_constant else node.args[::-1]
-        inner = _extreme(rest, sign * factor.param[0], sets)
-        return make("mul", factor, inner) if inner else None
-    squared = node.op == "sum_squares"
-    if not (squared or node.op == "norm") or (radius := _radius(node.args[0], sets)) is None:
-        return None
+def _extreme(node: Expr, sign: float, sets: Sets, depth: int) -> Expr:
+    """A scalar with the same greatest value over the sets, or for a negative sign the same least."""
+    if not node.uncertain or not node.args or not depth:
+        return node
+    if node.op in ("norm", "sum_squares"):
+        return _of_distance(node, sign, sets)
+    first, last = node.args[0], node.args[-1]
+    if node.op == "mul" and first.is_constant:
+        first, last = last, first
+    if node.op in ("mul", "div") and last.is_constant:
+        return make(node.op, _extreme(first, sign * np.sign(last.param[0]), sets, depth - 1), last)
+    independent = len(node.args) == 1 or first.uncertain.isdisjoint(last.uncertain)
+    if independent and (node.op == "neg" or _is_rising(node)):
+        side = -sign if node.op == "neg" else sign
+        return with_operands(node, [_extreme(arg, side, sets, depth - 1) for arg in node.args])
+    return node
+
+
+def _is_rising(node: Expr) -> bool:
+    if node.op != "pow":
+        return node.op in ("add", "maximum", "exp")
+    (base,) = node.args
+    clipped = base.op == "maximum" and any(arg.is_constant and arg.param[0] >= 0 for arg in base.args)
+    return bool(node.param[0] >= 1) and (clipped or base.op == "norm")
+
+
+def _of_distance(node: Expr, sign: float, sets: Sets) -> Expr:
+    if (radius := _radius(node.args[0], sets)) is None:
+        return node
     centred = substitute(node.args[0], {name: constant(np.zeros(sets[name].size)) for name in node.uncertain})
     distance = make("add", make("norm", centred, size=1), constant([np.copysign(radius, sign)]))
     distance = distance if sign > 0 else make("maximum", distance, constant([0.0]))
-    return make("sum_squares", distance, size=1) if squared else distance
+    return raised(distance, 2) if node.op == "sum_squares" else distance
 
 
 def _radius(vector: Expr, sets: Sets) -> float | None:

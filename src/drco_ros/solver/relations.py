@@ -6,7 +6,7 @@ import numpy as np
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.expression import Expr, order
-from drco_ros.model.graph import in_variables, make, summands
+from drco_ros.model.graph import in_variables, is_affine_step, make
 from drco_ros.model.problem import Layout
 from drco_ros.oracle.curvature import Analysis
 from drco_ros.oracle.intervals import Ranges, between
@@ -14,14 +14,37 @@ from drco_ros.solver.block import Cone
 from drco_ros.solver.form import Form
 from drco_ros.solver.lowering import Lowering
 
+_RISING = ("take", "concat", "add", "sum", "cumsum")
+_RISING_AND_CONVEX = ("maximum", "max", "sum_largest", "exp")
 _OPERANDS = ("a", "b")
 
 
 def not_convex(root: Expr, ranges: Ranges) -> frozenset[Expr]:
-    """The nodes of those summands that are not convex. The others keep their cones, which solve faster."""
+    """The nodes that must be exact in `root <= 0`. The others keep their cones, which solve much faster."""
     analysis = Analysis(in_variables, ranges.signed)
-    curved = ((node, analysis.of(node) if sign > 0 else -analysis.of(node)) for sign, node in summands(root))
-    return frozenset(order(*(node for node, curvature in curved if not curvature.convex.all())))
+    wrong_way: list[Expr] = []
+    seen = set()
+    waiting = [(root, 1)]
+    while waiting:
+        node, side = step = waiting.pop()
+        if step in seen or (analysis.of(node) if side > 0 else -analysis.of(node)).convex.all():
+            continue
+        seen.add(step)
+        if turn := _passes_on(node, side, ranges):
+            waiting += [(arg, turn * side) for arg in node.args]
+        else:
+            wrong_way.append(node)
+    return frozenset(order(*wrong_way))
+
+
+def _passes_on(node: Expr, side: int, ranges: Ranges) -> int:
+    """1 if bounds on its operands bound the node on the same side, -1 if on the other, and else 0."""
+    if node.op in _RISING or (side > 0 and node.op in _RISING_AND_CONVEX):
+        return 1
+    if node.op in ("mul", "div") and is_affine_step(node):
+        factor = ranges.of(next(arg for arg in node.args if not arg.variables))
+        return 1 if (factor >= 0).all() else -1 if (factor <= 0).all() else 0
+    return -1 if node.op == "neg" else 0
 
 
 class ExactLowering(Lowering):

@@ -61,7 +61,11 @@ def _parameters(effort: Effort) -> dict[str, Any]:
         # Substitution would take the cones apart, and SCIP would then branch on them as if they were not convex.
         "presolving/donotaggr": True,
         "presolving/donotmultaggr": True,
-        "heuristics/multistart/freq": -1,  # it takes most of the time of a small problem
+        # These take most of the time of a small problem, and gain it little.
+        "heuristics/multistart/freq": -1,
+        "heuristics/mpec/freq": -1,
+        "separating/aggregation/freq": -1,
+        "constraints/nonlinear/tightenlpfeastol": False,  # past what its LP solver can do, which then prints warnings
     }
     if effort.tight:
         parameters["numerics/feastol"] = _TIGHT

@@ -84,7 +84,7 @@ class Branching:
                 return iterates
             if last.ending == Ending.SPENT and (self._proven or not grown):
                 return self._end(Status.UNPROVEN, _SPENT)
-            if last.ending == Ending.CLOSED and mixed.blocks == self._blocks_at_answer:
+            if mixed.blocks == self._blocks_at_answer:
                 if (proven and self._rung) or self._rung + 1 == len(RUNGS):
                     return self._end(Status.UNPROVEN, _ON_THE_EDGE)
                 self._rung += 1

@@ -15,7 +15,7 @@ from drco_ros.algorithm.inner.blocks import BlockRole
 from drco_ros.algorithm.inner.search.branching import RUNGS, ask
 from drco_ros.algorithm.inner.search.room import (
     FINER,
-    LEAST_ROOM,
+    SAFE_ROOM,
     Roomy,
     fair_restriction,
     least_restriction,
@@ -48,7 +48,7 @@ class Descent:
         self.gain = math.inf  # by which the last step lowered that
         self.lost = False  # it leads to no more points
         self._fair_price, self._units = fair_price, units
-        self._restriction, self._widening = LEAST_ROOM, 1.0
+        self._restriction, self._widening = SAFE_ROOM, 1.0
         self._miss = self._miss_before = math.inf  # the sum, in the last two steps
         self._stuck = self._refuted = 0
 
@@ -107,6 +107,8 @@ class Descent:
             if found.feasibility == Feasibility.FOUND:
                 price = float((found.prices * problem.scales) @ task.restricted)
                 self._restriction = max(least_restriction(problem, found), fair_restriction(task, found, price))
+                if self._miss:  # the price of a miss is then most of the multipliers
+                    self._restriction = max(self._restriction, SAFE_ROOM)
                 return Roomy(found, found, found.point, restriction)
         return with_room(problem, task, restriction)
 

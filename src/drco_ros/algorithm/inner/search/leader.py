@@ -7,13 +7,14 @@ It has a thread of its own while the rounds go on, so nobody takes the leader fo
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable
-from concurrent.futures import Future, wait
+from concurrent.futures import wait
+from functools import partial
 
 import numpy as np
 
 from drco_ros.algorithm.inner.base import Iterates
+from drco_ros.algorithm.inner.search.threads import THREADS
 from drco_ros.algorithm.question import Outcome
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
@@ -31,38 +32,35 @@ Work = Callable[[Stop], Iterates | Outcome]
 
 def by_the_leader(context: RunContext, work: Work, size: int) -> Steps[Iterates | Outcome]:
     """Its record is empty for as long as it is still at work. `size` is that of the points."""
-    thread = _SearchThread(context, work) if context.me == context.members[0] else None
+    search = _Underway(context, work) if context.me == context.members[0] else None
     try:
         while True:
-            leaders, *_ = yield from context.gather(payload=thread.news() if thread else nothing())
+            leaders, *_ = yield from context.gather(payload=search.news() if search else nothing())
             if len(leaders.payload):
                 with blaming(leaders.author):
                     return _decoded(leaders.payload, size)
     finally:
-        if thread:
-            thread.unwanted = True
+        if search:
+            search.unwanted = True
 
 
-class _SearchThread:
-    """It is no daemon, since a solver that calls back into an interpreter that has ended aborts the process."""
+class _Underway:
+    """One iteration's search, at the leader."""
 
     def __init__(self, context: RunContext, work: Work) -> None:
         self.unwanted = False
         self._context = context
-        self._answer: Future[Iterates | Outcome] = Future()
-        threading.Thread(target=self._run, args=(work,), name="drco search", daemon=False).start()
+        self._answer = THREADS.submit(partial(self._run, work))
 
-    def _run(self, work: Work) -> None:
+    def _run(self, work: Work) -> Iterates | Outcome:
         try:
             with np.errstate(all="ignore"):
-                self._answer.set_result(work(self._should_stop))
+                return work(self._should_stop)
         except InputError as error:
-            self._answer.set_result(Outcome(Status.SOLVER_FAILED, f"{self._context.me}: {error}"))
-        except Exception as error:
-            self._answer.set_exception(error)
+            return Outcome(Status.SOLVER_FAILED, f"{self._context.me}: {error}")
 
     def _should_stop(self, has_point: bool) -> bool:
-        abandoned = self.unwanted or self._context.clock.stopped or not threading.main_thread().is_alive()
+        abandoned = self.unwanted or self._context.clock.stopped or THREADS.exiting
         return abandoned or (has_point and self._context.overdue)
 
     def news(self) -> Array:

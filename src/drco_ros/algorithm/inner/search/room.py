@@ -12,11 +12,12 @@ from drco_ros.solver.anchor import simplest
 from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 
 FINER = 50  # a convex problem is solved to the allowed gap over this
-LEAST_ROOM = 1e-8  # in units of x: well above what the conic solver's points miss by
+SAFE_ROOM = 1e-8  # in units of x: well above what the conic solver's points miss by
+_LEAST_ROOM = 1e-10
 _NO_ROOM = 1e-7  # a row that has less in the middle of the feasible set has none
 _SHARE = 0.3  # of the allowed gap: what the restriction should cost
 _RESOLUTION = 1e-15  # of a row's largest term: a smaller restriction is lost in rounding
-_SHORT = 5  # digits of a number that a point is taken to mean, if it is within LEAST_ROOM of it
+_SHORT = 5  # digits of a number that a point is taken to mean, if it is within SAFE_ROOM of it
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Roomy:
 
 
 def least_restriction(problem: FiniteProblem, near: Solution) -> float:
-    return max(LEAST_ROOM, 4 * near.residual, _RESOLUTION * problem.largest_term(near.point))
+    return max(_LEAST_ROOM, 4 * near.residual, _RESOLUTION * problem.largest_term(near.point))
 
 
 def fair_restriction(task: SearchTask, near: Solution, price: float) -> float:
@@ -57,7 +58,7 @@ def with_room(problem: FiniteProblem, task: SearchTask, least: float) -> Roomy |
     least = max(least, least_restriction(problem, lower))
     restriction = max(least, fair_restriction(task, lower, float(lower.dual @ (units * proven * (room > 0)))))
     while True:
-        margins = np.minimum(room, units * np.where(proven, restriction, LEAST_ROOM))
+        margins = np.minimum(room, units * np.where(proven, restriction, min(restriction, SAFE_ROOM)))
         upper = lower
         if (lower.rows < margins)[margins > 0].any():
             upper = problem.solve_by_rows(accuracy, margins, bounded=False, polish=task.wanted.polished)
@@ -73,6 +74,6 @@ def with_room(problem: FiniteProblem, task: SearchTask, least: float) -> Roomy |
 
 def _snapped(point: Array, units: Array) -> Array:
     """A row with no room holds only at the exact numbers, which are often short ones."""
-    ends = zip((point - LEAST_ROOM * units).tolist(), (point + LEAST_ROOM * units).tolist(), strict=True)
+    ends = zip((point - SAFE_ROOM * units).tolist(), (point + SAFE_ROOM * units).tolist(), strict=True)
     short = np.array([simplest(lower, upper, _SHORT) for lower, upper in ends])
     return np.where(np.isnan(short), point, short)
