@@ -5,7 +5,7 @@ import ast
 from support import ROOT
 
 PACKAGE = ROOT / "src" / "drco_ros"
-LAYERS = "model oracle solver network protocol algorithm agent simulate runtime ros analysis paper api cli".split()  # noqa: SIM905
+LAYERS = "model oracle solver network protocol algorithm agent simulate runtime crossing ros analysis paper api cli".split()  # noqa: SIM905
 TREES = {path.relative_to(PACKAGE): ast.parse(path.read_text()) for path in PACKAGE.glob("*/**/*.py")}
 
 

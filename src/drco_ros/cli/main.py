@@ -23,6 +23,7 @@ COMMANDS = {
     "key": "make a key file, with which a fleet ignores all other senders",
     "replay": "analyse and audit a recorded run",
     "watch": "show the progress of a fleet that is already running",
+    "crossing": "drive wheeled robots across a floor in MuJoCo, on real nodes' decisions",
     "compare": "run Algorithm 1 beside the related algorithms",
     "paper": "regenerate the paper's figures and its Table 2 from real runs",
     "stress": "try the promise against seeded fault schedules in the simulator",

@@ -22,6 +22,10 @@ def add_fleet(parser: argparse.ArgumentParser, required: bool = False) -> None:
         parser.add_argument("file", metavar="FILE", help=about)
     else:
         parser.add_argument("file", metavar="FILE", nargs="?", default=None, help=f"{about} (default: case6)")
+    add_settings(parser)
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON, and nothing else, on standard output")
     group = parser.add_argument_group("settings, which override the file")
     for key, setting in SETTINGS.items():

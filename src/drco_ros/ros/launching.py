@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import atexit
 import difflib
 import posixpath
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,11 @@ from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from drco_ros.crossing.course import course_of
+from drco_ros.crossing.engine import load_mujoco
+from drco_ros.crossing.variants import variant
 from drco_ros.model.errors import InputError
+from drco_ros.model.file.document import write_text
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.reader import load
 from drco_ros.model.fleet import Fleet
@@ -44,6 +50,30 @@ def include_description() -> Any:
     return _description(None, _included, DeclareLaunchArgument(f"{PREFIX}name", description=_NAME), prefix=PREFIX)
 
 
+def crossing_description(default: Path) -> Any:
+    """Every robot of a crossing on this machine, and the engine that they drive in."""
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("fleet", default_value=str(default), description="the fleet file"),
+            DeclareLaunchArgument("cut", default_value="false", choices=_SWITCH, description="cut one robot's link"),
+            DeclareLaunchArgument(
+                "uncertainty", default_value="true", choices=_SWITCH, description="false plans with every set at zero"
+            ),
+            DeclareLaunchArgument("animation", default_value="", description="draw the crossing into this GIF"),
+            DeclareLaunchArgument("time_limit", default_value="", description="give up after so many seconds"),
+            *_settings(),
+            OpaqueFunction(function=_crossing),
+        ]
+    )
+
+
+def _settings(prefix: str = "") -> list[Any]:
+    return [
+        DeclareLaunchArgument(prefix + key, default_value="", description=f"{each.description} (empty: as in the file)")
+        for key, each in SETTINGS.items()
+    ]
+
+
 def _description(default: Path | None, start: Any, *arguments: Any, prefix: str = "") -> Any:
     def declare(name: str, value: str | None, about: str, **more: Any) -> Any:
         return DeclareLaunchArgument(prefix + name, default_value=value, description=about, **more)
@@ -54,7 +84,7 @@ def _description(default: Path | None, start: Any, *arguments: Any, prefix: str 
             *arguments,
             declare("record", "", "write a bag into this new folder"),
             declare("rviz", "false", "show the fleet in RViz", choices=_SWITCH),
-            *(declare(key, "", f"{each.description} (empty: as in the file)") for key, each in SETTINGS.items()),
+            *_settings(prefix),
             OpaqueFunction(function=start),
         ]
     )
@@ -75,6 +105,31 @@ def _fleet(context: Any) -> list[Any]:
     flags = [*(["--keep"] if "true" in (given["keep"], given["rviz"]) else []), *plan.recording(given["record"])]
     processes = [*plan.robots(fleet, changed), plan.monitor(fleet, changed, flags)]
     return [*_rviz(context, fleet, on_exit=_end), *(_node(process, on_exit=_end) for process in processes)]
+
+
+def _crossing(context: Any) -> list[Any]:
+    fleet, changed = _load(context)
+    given = context.launch_configurations
+    course_of(fleet)
+    load_mujoco()
+    cut, uncertainty = given["cut"] == "true", given["uncertainty"] == "true"
+    if cut or not uncertainty:
+        file = _temporary_file(write_text(variant(fleet, cut, uncertainty)))
+        fleet = load(file, **{key: given[key] for key in changed})
+    flags = [f"--time-limit={given['time_limit']}"] if given["time_limit"] else []
+    if given["animation"]:
+        flags.append(f"--animation={Path(given['animation']).expanduser().absolute()}")
+    processes = [*plan.robots(fleet, changed), plan.crossing(fleet, changed, flags)]
+    return [_node(process, on_exit=_end) for process in processes]
+
+
+def _temporary_file(text: str) -> Path:
+    """A fleet file that lasts as long as the launch."""
+    folder = tempfile.TemporaryDirectory(prefix="drco-")
+    atexit.register(folder.cleanup)
+    file = Path(folder.name, "fleet.yaml")
+    file.write_text(text, encoding="utf-8")
+    return file
 
 
 def _robot(context: Any) -> list[Any]:

@@ -11,10 +11,10 @@ import multiprocessing.connection
 import os
 import signal
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from multiprocessing.process import BaseProcess
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from rclpy.type_support import check_for_type_support
 from rclpy.utilities import get_rmw_implementation_identifier
@@ -31,11 +31,29 @@ from drco_ros.simulate.simulation import Listener
 _NO_LOG_FILES = ["--ros-args", "--disable-external-lib-logs"]
 _PR_SET_PDEATHSIG, _PR_SET_NAME = 1, 15
 
+_Ending = TypeVar("_Ending", covariant=True)
+
+
+class Supervisor(Protocol[_Ending]):
+    """What runs in this process beside the robots, as a `Monitor` does."""
+
+    @property
+    def result(self) -> _Ending | None: ...
+
+    def step(self) -> None: ...
+
 
 def run(
     fleet: Fleet, changed: Iterable[str] = (), listeners: Sequence[Listener] = (), domain: int | None = None
 ) -> Result:
     """Start the fleet, wait for its result, and end it. A signal ends it too, and is then raised again."""
+    return supervise(fleet, lambda session: Monitor(session, fleet, listeners), changed, domain)
+
+
+def supervise(
+    fleet: Fleet, begin: Callable[[Session], Supervisor[_Ending]], changed: Iterable[str], domain: int | None
+) -> _Ending:
+    """As `run`, until the supervisor that `begin` makes has its result."""
     if len(fleet.roster) >= environment.PROCESSES:
         raise InputError(f"one machine can run {environment.PROCESSES - 1} nodes; `drco simulate` can run more")
     if (rmw := get_rmw_implementation_identifier()) != environment.RMW:
@@ -48,18 +66,18 @@ def run(
         _forked(fleet, plan.robots(fleet, changed), bare) as children,
         Session(plan.MONITOR, arguments=_NO_LOG_FILES, bare=True) as session,
     ):
-        monitor = Monitor(session, fleet, listeners)
-        while not stopped and monitor.result is None:
-            monitor.step()
+        supervisor = begin(session)
+        while not stopped and supervisor.result is None:
+            supervisor.step()
             if not stopped and (gone := multiprocessing.connection.wait(children, 0)):
                 child = children[gone[0]]
                 child.join()
                 raise FleetError(f"the node of {child.name} ended with status {child.exitcode}")
         _end(children.values())  # before this node leaves, which each of them would have to note
-    if stopped or monitor.result is None:
+    if stopped or supervisor.result is None:
         signal.raise_signal(stopped[0])
         raise KeyboardInterrupt
-    return monitor.result
+    return supervisor.result
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from drco_ros.model.fleet import Fleet, namespace
 
 MONITOR = "drco_monitor"
 WATCH = "drco_watch"
+CROSSING = "drco_crossing"
 READY = "drco/ready"  # each supervised robot says its name here, once it is linked
 START = "drco/start"  # the monitor answers with the number of the run that it wants
 GOAL = "drco/goal"
@@ -64,12 +65,20 @@ def robots(fleet: Fleet, changed: Iterable[str] = ()) -> list[Process]:
 
 def monitor(fleet: Fleet, changed: Iterable[str] = (), flags: Iterable[str] = ()) -> Process:
     """The process that starts the runs, drives simulated vehicles and prints the result. `flags` are `drco run`'s."""
+    return Process(MONITOR, "", ("run", fleet.place.file, "--attach", *_as_flags(fleet, changed), *flags))
+
+
+def crossing(fleet: Fleet, changed: Iterable[str] = (), flags: Iterable[str] = ()) -> Process:
+    """A crossing's engine and controllers, in the monitor's place. `flags` are `drco crossing`'s."""
+    return Process(CROSSING, "", ("crossing", fleet.place.file, "--attach", *_as_flags(fleet, changed), *flags))
+
+
+def _as_flags(fleet: Fleet, changed: Iterable[str]) -> list[str]:
     values = {key.replace("_", "-"): setting(fleet, key) for key in changed}
-    settings = [
+    return [
         f"--{'' if value else 'no-'}{key}" if isinstance(value, bool) else f"--{key}={value}"
         for key, value in values.items()
     ]
-    return Process(MONITOR, "", ("run", fleet.place.file, "--attach", *settings, *flags))
 
 
 def watcher(fleet: Fleet, flags: Iterable[str] = ()) -> Process:
