@@ -145,6 +145,15 @@ def test_an_example_with_plans_of_their_own(launch, example):
     assert "] solved" in case.out and "proven to fit together" in case.out
 
 
+def test_a_crossing_with_a_cut(launch, tmp_path):
+    pytest.importorskip("mujoco", reason="MuJoCo is absent")
+    pair = ROOT / "test" / "crossing" / "pair.yaml"
+    case = launch("drco_ros", "crossing.launch.py", f"fleet:={pair}", "cut:=true", "seed:=1", "animation:=pair.gif")
+    assert case.end() == 0
+    assert "passed: 2 of 2 robots arrived" in case.out and "west from 1.5 to 3.5 s" in case.out
+    assert (tmp_path / "pair.gif").read_bytes().startswith(b"GIF")
+
+
 def test_a_robot_that_fails_ends_its_own_launch_file(launch, tmp_path):
     robot = launch("drco_ros", "robot.launch.py", f"fleet:={write_discs(tmp_path, 1)}", "name:=robot1")
     until(lambda: "run 1: solved" in robot.out)

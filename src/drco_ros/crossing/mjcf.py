@@ -18,6 +18,7 @@ TRACK = 1.4  # the distance between the wheels, in robot radii
 _MASS = 4.0  # kilograms: about a TurtleBot's
 _TORQUE = 0.25  # newton metres at each wheel: 3 m/s², at which the wheels still grip
 _SERVO = 0.5  # newton metres for each radian a second that a wheel is off
+_SHELL_FRICTION = 0.2  # of plastic; the tyres have the engine's default of 1
 _CASTER_RADIUS = 0.015
 _CASTER_PLAY = 0.0005  # metres above the floor, so that the wheels carry the weight
 _CASTER_OFFSET = 0.8  # from the axle, in robot radii
@@ -53,7 +54,7 @@ def _robot(number: int, start: Pose, radius: float) -> str:
     <body name="robot{number}" pos="{start.position.real} {start.position.imag} {WHEEL_RADIUS}"
           euler="0 0 {start.heading}">
       <freejoint name="robot{number}"/>
-      <geom type="cylinder" pos="0 0 0.02" size="{radius} 0.04" mass="{_MASS}"/>
+      <geom type="cylinder" pos="0 0 0.02" size="{radius} 0.04" mass="{_MASS}" friction="{_SHELL_FRICTION}" priority="1"/>
       {_caster(_CASTER_OFFSET * radius)}
       {_caster(-_CASTER_OFFSET * radius)}
       {_wheel(f"left{number}", TRACK * radius / 2)}

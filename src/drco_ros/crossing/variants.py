@@ -42,5 +42,7 @@ def _shrink_sets(fleet: Fleet, agents: dict[str, Any]) -> None:
     for robot in fleet.robots:
         for name, spec in robot.sets.items():
             if spec.kind != "ball":
-                raise InputError(f"only a `ball` can be set to zero, and this set is given as `{spec.kind}`", spec.place)
+                raise InputError(
+                    f"only a `ball` can be set to zero, and this set is given as `{spec.kind}`", spec.place
+                )
             agents[robot.name]["uncertain"][name]["ball"]["radius"] = 0
