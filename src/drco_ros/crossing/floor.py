@@ -52,17 +52,18 @@ class Floor:
         self._wheel_speeds = self._data.ctrl.reshape(-1, 2)  # a view, with a row of left and right for each robot
         self._commanded = np.zeros(len(starts))  # when each robot last got a command
         self._ground = self._model.geom("floor").id
-        self._owners = self._geom_owners(course)
+        self._things = (*course.names, *(f"obstacle {number}" for number in range(len(course.obstacles))))
+        self._owners = self._geom_owners(len(starts), len(course.obstacles))
         self._contacts: dict[Pair, Contact] = {}
 
-    def _geom_owners(self, course: Course) -> dict[int, str]:
-        """What each geom but the floor is a part of."""
+    def _geom_owners(self, robots: int, obstacles: int) -> dict[int, int]:
+        """For each geom but the floor, which of `_things` it is a part of."""
         model = self._model
-        robots = {model.body(f"robot{number}").id: name for number, name in enumerate(course.names)}
+        bodies = {model.body(f"robot{number}").id: number for number in range(robots)}
         roots = model.body_rootid[model.geom_bodyid].tolist()
-        owners = {geom: robots[root] for geom, root in enumerate(roots) if root in robots}
-        for number in range(len(course.obstacles)):
-            owners[model.geom(f"obstacle{number}").id] = f"obstacle {number}"
+        owners = {geom: bodies[root] for geom, root in enumerate(roots) if root in bodies}
+        for number in range(obstacles):
+            owners[model.geom(f"obstacle{number}").id] = robots + number
         return owners
 
     @property
@@ -97,5 +98,6 @@ class Floor:
     def _read_contacts(self) -> None:
         geoms = self._data.contact.geom
         for touching in geoms[(geoms != self._ground).all(axis=1)].tolist():
-            first, second = (self._owners[geom] for geom in sorted(touching, reverse=True))
-            self._contacts.setdefault((first, second), Contact((first, second), self.time))
+            first, second = sorted(self._owners[geom] for geom in touching)
+            pair = (self._things[first], self._things[second])
+            self._contacts.setdefault(pair, Contact(pair, self.time))
