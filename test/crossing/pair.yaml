@@ -12,7 +12,7 @@ each:
   variables:
     path: {size: [7, 2], lower: -4, upper: 4}
   data:
-    position: {topic: odom, type: odometry}
+    position: {topic: odom, type: odometry, max_age: 10}
   uncertain:
     error: {ball: {center: [0, 0], radius: 0.42}}
   objective: sum_squares(path[1:] - goal)
@@ -27,4 +27,4 @@ agents:
   west: {data: {start: [1.1, 0.2], goal: [-0.8, 0.1]}}
 network: {loss: 0.2}
 algorithm: {nonconvex: local, tolerance: 0.1}
-runs: {period: 0.25, deadline: 0.2, valid_for: 0.8, frame: map}
+runs: {period: 0.25, deadline: 0.05, valid_for: 0.8, frame: map}

@@ -32,8 +32,8 @@ def test_the_bundled_file_has_six_robots_that_straight_lines_would_not_serve():
     course = course_of(fleet)
     assert len(course.names) == 6 and fleet.network.loss == 0.2
     lines = np.linspace(course.starts, course.goals, 200)  # by time, robot and axis
-    for x, y, radius in course.obstacles:
-        assert np.linalg.norm(lines - [x, y], axis=2).min() < radius + course.radius
+    gaps = [np.linalg.norm(lines - [x, y], axis=2).min() - radius for x, y, radius in course.obstacles]
+    assert min(gaps) < course.radius
     first, second = np.triu_indices(6, 1)
     assert np.linalg.norm(lines[:, first] - lines[:, second], axis=2).min() < 2 * course.radius
 

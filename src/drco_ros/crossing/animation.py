@@ -17,10 +17,10 @@ from drco_ros.crossing.course import Course
 from drco_ros.crossing.scorecard import Moment, Scorecard
 from drco_ros.model.arrays import Array
 
-SPEED_UP = 3  # times real time
+SPEED_UP = 4  # times real time
 FRAME_RATE = 10  # frames a second
 _LAST_FRAMES = 15  # for which the end is held, before the animation repeats
-_WIDTH, _TALLEST = 6.4, 6.4  # inches, at 100 pixels each
+_WIDTH, _TALLEST = 5.6, 5.6  # inches, at 100 pixels each
 _CAPTION = 0.35  # inches
 _BORDER = 0.6  # metres around all that is drawn
 _COLORS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b5ea7")  # told apart by colour-blind readers

@@ -20,7 +20,7 @@ from drco_ros.crossing.motion import STOP, Pose, Velocity
 TOP_SPEED = 0.6  # metres a second
 TOP_TURN = 3.0  # radians a second
 GAIN = 5.0  # a second: between two readings, a robot covers half of what is left, so it does not overshoot
-NEAR = 0.03  # metres from a waypoint, within which a robot would only chase its odometry's jitter
+NEAR = 0.05  # metres from a waypoint, within which a robot would only chase its odometry's noise
 STALE = 0.3  # seconds after which a reading is too old to drive by
 
 
