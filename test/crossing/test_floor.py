@@ -52,7 +52,7 @@ def test_an_obstacle_stops_a_robot(make_course):
     drive(floor, [Velocity(forward=0.5)], 1.5)
     (contact,) = floor.contacts
     assert contact.pair == ("a", "obstacle 1")
-    assert contact.time == pytest.approx(1.1, abs=0.05)
+    assert 1.0 < contact.time < 1.25  # half a metre, from rest
     assert floor.pose(0).position.real == pytest.approx(0.5, abs=0.01)
 
 

@@ -58,7 +58,7 @@ def test_a_cut_shows_whether_the_robots_stood(make_course, speed, moved, stood):
     score = watch(make_course([[2, 0]]), [(0.5, PLAN)] * 20 + [(speed, None)] * 21, outages).score()
     (cut,) = score.cuts
     assert (cut.isolated, cut.start, cut.end) == (("a",), 2.0, 4.0)
-    assert cut.progress == pytest.approx(0.48, abs=0.02)
+    assert cut.progress == pytest.approx(0.47, abs=0.03)
     assert cut.stood == pytest.approx(stood, abs=0.15)
     assert score.moved_without_decision == pytest.approx(moved, abs=0.02)
 

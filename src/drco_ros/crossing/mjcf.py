@@ -54,7 +54,8 @@ def _robot(number: int, start: Pose, radius: float) -> str:
     <body name="robot{number}" pos="{start.position.real} {start.position.imag} {WHEEL_RADIUS}"
           euler="0 0 {start.heading}">
       <freejoint name="robot{number}"/>
-      <geom type="cylinder" pos="0 0 0.02" size="{radius} 0.04" mass="{_MASS}" friction="{_SHELL_FRICTION}" priority="1"/>
+      <geom type="cylinder" pos="0 0 0.02" size="{radius} 0.04" mass="{_MASS}"
+            friction="{_SHELL_FRICTION}" priority="1"/>
       {_caster(_CASTER_OFFSET * radius)}
       {_caster(-_CASTER_OFFSET * radius)}
       {_wheel(f"left{number}", TRACK * radius / 2)}
