@@ -58,7 +58,7 @@ ROWS: dict[str, Callable[[list[Score]], str]] = {
     "Pairs that touched": lambda scores: spread((len(score["contacts"]) for score in scores), "g"),
     "Least gap, m": lambda scores: spread((score["least_gap"] for score in scores), ".3f"),
     "Crossing, s": lambda scores: spread((score["seconds"] for score in scores), ".0f"),
-    "Runs that ended with a proven plan": valid_runs,
+    "Runs with a proven plan, of those that ended": valid_runs,
     "A crossing's median run, s": lambda scores: spread((score["run_seconds"] for score in scores), ".2f"),
     "Most moved without a valid decision, m": lambda scores: (
         f"{max(score['moved_without_decision'] for score in scores):.3f}"

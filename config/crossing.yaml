@@ -10,7 +10,7 @@ data:
   step: 0.3               # between two waypoints, at most
   leash: 0.33             # a robot drives only this near to its waypoints: a step, and the jitter of two readings
   odometry_error: 0.05    # at most
-  cut: [17, 23]           # the seconds between which `--cut` takes one robot's link away
+  cut: [20, 26]           # the seconds between which `--cut` takes one robot's link away
 each:
   variables:
     path: {size: [7, 2], lower: -6, upper: 6}

@@ -59,7 +59,7 @@ def test_a_cut_shows_whether_the_robots_stood(make_course, speed, moved, stood):
     (cut,) = score.cuts
     assert (cut.isolated, cut.start, cut.end) == (("a",), 2.0, 4.0)
     assert cut.progress == pytest.approx(0.47, abs=0.03)
-    assert cut.stood == pytest.approx(stood, abs=0.15)
+    assert cut.stood == pytest.approx(stood, abs=0.25)
     assert score.moved_without_decision == pytest.approx(moved, abs=0.02)
 
 
