@@ -151,6 +151,7 @@ def test_a_crossing_with_a_cut(launch, tmp_path):
     case = launch("drco_ros", "crossing.launch.py", f"fleet:={pair}", "cut:=true", "seed:=1", "animation:=pair.gif")
     assert case.end() == 0
     assert "passed: 2 of 2 robots arrived" in case.out and "west from 1.5 to 3.5 s" in case.out
+    assert "did you mean" not in case.out
     assert (tmp_path / "pair.gif").read_bytes().startswith(b"GIF")
 
 

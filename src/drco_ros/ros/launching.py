@@ -6,6 +6,7 @@ import atexit
 import difflib
 import posixpath
 import tempfile
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -90,9 +91,10 @@ def _description(default: Path | None, start: Any, *arguments: Any, prefix: str 
     )
 
 
-def _load(context: Any) -> tuple[Fleet, list[str]]:
+def _load(context: Any, own: Collection[str] = ()) -> tuple[Fleet, list[str]]:
+    """`own` are the launch file's arguments that could pass for a misspelt setting."""
     given = context.launch_configurations
-    for name in given.keys() - SETTINGS.keys():  # no error, since it may be meant for a launch file around this one
+    for name in given.keys() - {*SETTINGS, *own}:  # no error, since it may be meant for a launch file around this one
         if not name.startswith(PREFIX) and (close := difflib.get_close_matches(name, SETTINGS, n=1, cutoff=0.75)):
             get_logger("drco").warning(f"`{name}` is not an argument of drco_ros; did you mean `{close[0]}`?")
     changes = {key: given[key] for key in SETTINGS if given[key]}
@@ -108,7 +110,7 @@ def _fleet(context: Any) -> list[Any]:
 
 
 def _crossing(context: Any) -> list[Any]:
-    fleet, changed = _load(context)
+    fleet, changed = _load(context, own=("cut", "time_limit"))
     given = context.launch_configurations
     course_of(fleet)
     load_mujoco()
