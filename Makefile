@@ -6,14 +6,17 @@ OLDEST := .venv-oldest
 # The ROS wheels are a whole ROS. What another one has put into the environment would break them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
 
-.PHONY: demo test test-oldest differential searches carts integers crossing radios lint clean
+.PHONY: demo test test-long test-oldest differential searches carts integers crossing radios lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/drco run
 
 # One worker more than two cores, since the tests of real nodes mostly wait.
 test: $(INSTALLED)
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal -m "not long"
+
+test-long: $(INSTALLED)
+	$(BIN)/pytest -n 3 --dist worksteal -m long
 
 # Without ROS, straight from the source, so no messages are built.
 test-oldest: $(OLDEST)/installed

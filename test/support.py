@@ -20,11 +20,16 @@ needs_solvers = pytest.mark.skipif(
 )
 
 
-def problem_files(kind):
-    """Parameters for every file of a folder of `PROBLEMS`."""
+def long(*values):
+    """Parameters of a test that only `make test-long` runs."""
+    return pytest.param(*values, marks=pytest.mark.long)
+
+
+def problem_files(kind, slow=()):
+    """Parameters for every file of a folder of `PROBLEMS`. Those named in `slow` are `long`."""
     paths = sorted((PROBLEMS / kind).glob("*.yaml"))
     assert paths, f"there are no problems in {PROBLEMS / kind}"
-    return [pytest.param(path, id=path.stem) for path in paths]
+    return [pytest.param(path, id=path.stem, marks=pytest.mark.long if path.stem in slow else ()) for path in paths]
 
 
 def reference(path):

@@ -7,13 +7,14 @@ from drco_ros.protocol.messages import Gossip, Profile, Report
 from drco_ros.simulate.discs import discs
 from drco_ros.simulate.simulation import TWIN
 from fleets import Tape, started
+from support import long
 
 
 def states(simulation):
     return {(health.state, health.run) for health in (a.health(simulation.now) for a in simulation.agents.values())}
 
 
-@pytest.mark.parametrize("graph", ["cycle", "complete"])
+@pytest.mark.parametrize("graph", ["cycle", long("complete")])
 @pytest.mark.parametrize("leaving", ["", TWIN])
 @pytest.mark.parametrize("doubled", [1, 6])
 def test_twins_give_a_mismatch_in_one_run_until_either_is_gone(graph, leaving, doubled):

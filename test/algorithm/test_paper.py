@@ -21,7 +21,7 @@ from drco_ros.simulate.discs import discs
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.finite import Feasibility
 from fleets import OPTIMUM, PAPER, Tape, assert_one_point, fleet_of, guard, next_result, started
-from support import CASE6
+from support import CASE6, long
 
 INF = math.inf
 # lower, upper, the upper iterate's x[1], the largest e_i
@@ -72,8 +72,8 @@ def test_the_iteration_table(graph, stop, iterations):
     [
         {"graph": "cycle", "loss": 0.3},
         {"graph": "cycle", "loss": 0.3, "burst": 5, "window": 3},
-        {"graph": "cycle", "loss": 0.9},
-        {"graph": "complete", "loss": 0.9, "window": 4},
+        long({"graph": "cycle", "loss": 0.9}),
+        long({"graph": "complete", "loss": 0.9, "window": 4}),
         {"graph": TAKING_TURNS},
         {"graph": TAKING_TURNS, "window": 6},
     ],

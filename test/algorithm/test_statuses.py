@@ -10,6 +10,7 @@ from drco_ros.simulate import simulate
 from drco_ros.simulate.discs import Witness, discs
 from drco_ros.solver.backends.clarabel import run_clarabel
 from fleets import OPTIMUM, assert_one_point, fleet_of, guard, next_result, started
+from support import long
 
 PLANE = {"x": {"size": 2, "lower": -5, "upper": 5}}
 
@@ -74,7 +75,7 @@ FAULTS = {
 
 
 @pytest.mark.parametrize("fault", FAULTS)
-@pytest.mark.parametrize("faulty", [["robot1", "robot2", "robot3"], ["robot2"]], ids=["all", "follower"])
+@pytest.mark.parametrize("faulty", [long(["robot1", "robot2", "robot3"]), ["robot2"]], ids=["all", "follower"])
 def test_a_faulty_conic_solver_never_gives_a_false_result(fault, faulty):
     def backend(problem, attempt):
         return FAULTS[fault](run_clarabel(problem, attempt))

@@ -13,6 +13,7 @@ from drco_ros.protocol.messages import Gossip, Profile
 from drco_ros.simulate.discs import discs
 from drco_ros.simulate.faults import Weather
 from fleets import Tape, assert_one_point, fleet_of, next_result, on_a_thin_link, started
+from support import long
 
 QUICK = {"tolerance": 0.01}
 
@@ -161,7 +162,7 @@ def test_a_robot_that_restarts_where_only_one_way_is_left_rejoins():
     assert_one_point(next_result(simulation, seconds=15))
 
 
-@pytest.mark.parametrize(("graph", "queue"), [("complete", 0.4), ("complete", 5.0), ("cycle", 0.4)])
+@pytest.mark.parametrize(("graph", "queue"), [long("complete", 0.4), long("complete", 5.0), ("cycle", 0.4)])
 def test_a_thin_link_carries_a_run_a_second_and_loses_nothing(graph, queue):
     simulation, link = on_a_thin_link(
         discs(4, algorithm=QUICK, network={"graph": graph}, runs={"period": 1}), 300, queue

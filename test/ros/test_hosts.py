@@ -1,5 +1,6 @@
 """Each robot on a host of its own: network namespaces on a bridge, with stock DDS discovery and real packet loss."""
 
+import pytest
 from nodes import SIX, assert_case_solved, common_results, until
 
 from drco_ros.model.file.reader import load
@@ -13,6 +14,7 @@ def start(processes, hosts, path, *flags, loss=0):
     return [processes.agent(path, name, *REAL, *flags, **hosts.on(name)) for name in hosts.addresses]
 
 
+@pytest.mark.long
 def test_the_case_study_with_a_fifth_of_the_packets_lost(processes, new_hosts):
     hosts = new_hosts(SIX)
     agents = start(processes, hosts, CASE6, loss=20)

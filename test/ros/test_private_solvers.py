@@ -3,6 +3,7 @@
 import json
 import sys
 
+import pytest
 import yaml
 from nodes import OPTIMUM, assert_case_solved
 
@@ -20,6 +21,7 @@ def result_of(process):
     return json.loads(process.out)
 
 
+@pytest.mark.long
 def test_admm_solves_the_bundled_case_on_its_moving_lossy_network(processes):
     result = result_of(processes.drco("run", "--inner", "admm", "--json"))
     assert_case_solved(result["agents"].values())

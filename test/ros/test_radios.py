@@ -8,6 +8,7 @@ from nodes import until, write_discs
 from drco_ros.model.file.key_file import write_key
 from drco_ros.simulate import discs
 from hosts import Hosts
+from support import long
 
 CHANNELS = {
     "one-way ring": (3, Hosts.one_way_ring),
@@ -36,7 +37,7 @@ def solved_by_all(agents, after=0):
     return first["run"]
 
 
-@pytest.mark.parametrize("channel", CHANNELS)
+@pytest.mark.parametrize("channel", ["one-way ring", *(long(name) for name in CHANNELS if name != "one-way ring")])
 def test_a_fleet_solves_from_a_cold_start_and_again_after_a_restart(processes, new_hosts, tmp_path, channel):
     robots, spoil = CHANNELS[channel]
     hosts = new_hosts(names(robots))

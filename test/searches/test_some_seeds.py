@@ -16,6 +16,7 @@ SEEDS = {
 }
 
 
+@pytest.mark.long
 @needs_solvers
 @pytest.mark.parametrize(("family", "seed"), [(family, seed) for family, seeds in SEEDS.items() for seed in seeds])
 def test_a_random_problem_gets_the_right_verdict(family, seed, tmp_path):

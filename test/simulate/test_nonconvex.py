@@ -35,6 +35,7 @@ def test_a_given_problem_is_feasible_near_its_typical_cost_on_a_lossy_ring(name)
     assert result.lower == pytest.approx(expected["relaxed"], rel=1e-5)
 
 
+@pytest.mark.long
 def test_eight_robots_swap_places(tmp_path):
     path = written(tmp_path, swap(robots=8, steps=16))
     result = simulate(load(path))

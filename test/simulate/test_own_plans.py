@@ -30,7 +30,7 @@ def test_exchange_solves_a_given_problem_to_the_default_tolerance(path):
     assert result.gap <= 1e-5 * result.lower
 
 
-@pytest.mark.parametrize("path", problem_files("coupled"))
+@pytest.mark.parametrize("path", problem_files("coupled", slow=["platoon", "formation"]))
 def test_private_solves_a_given_problem_on_a_lossy_ring(path):
     optimum = reference(path)["objective"]
     result = simulate(load(path, inner="private", graph="cycle", loss=0.1, tolerance=1e-3 * optimum))
@@ -38,6 +38,7 @@ def test_private_solves_a_given_problem_on_a_lossy_ring(path):
     assert_encloses(result, optimum)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name in FLEETS if name != "depot with generous bounds"])
 def test_both_solvers_agree_on_another_problem(name, tmp_path):
     path = written(tmp_path, FLEETS[name]())

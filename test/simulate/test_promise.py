@@ -12,6 +12,7 @@ from drco_ros.simulate import simulate
 from drco_ros.simulate.discs import Witness, discs
 from drco_ros.simulate.faults import Weather, trial, unlike_processor
 from fleets import Tape, assert_one_point, next_result, started
+from support import long
 
 
 @st.composite
@@ -49,9 +50,9 @@ def test_the_promise_holds_on_any_network_and_any_processors(network, stop, sche
         assert_one_point(merge(simulation.finished[0]))
 
 
-@pytest.mark.parametrize("first", range(0, 200, 50))
+@pytest.mark.parametrize("first", [0, *map(long, range(20, 200, 20))])
 def test_seeded_fault_schedules(first):
-    trials = [trial(seed) for seed in range(first, first + 50)]
+    trials = [trial(seed) for seed in range(first, first + 20)]
     assert [(each.seed, each.broken) for each in trials if each.broken] == []
     assert all(each.solved for each in trials)
 
