@@ -25,7 +25,7 @@ LIBRARIES = [
     "rosbags>=0.11.9",
     "scipy>=1.11.4",
 ]
-INTEGER = ["highspy>=1.8.0", "pyscipopt>=5.2.1"]  # also for `nonconvex: global`
+INTEGER = ["highspy>=1.11.0", "pyscipopt>=5.4.1"]  # also for `nonconvex: global`
 PHYSICS = ["mujoco>=3.2.0"]
 TEST_TOOLS = ["hypothesis", "mypy", "pytest", "pytest-xdist", "python-flint", "ruff", "selenium", "types-PyYAML"]
 

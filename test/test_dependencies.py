@@ -5,6 +5,7 @@ import re
 import sys
 from xml.etree import ElementTree
 
+from drco_ros.solver.backends.optional import HIGHS, SCIP
 from support import ROOT
 
 MESSAGES = ROOT / "src" / "drco_msgs"
@@ -59,6 +60,10 @@ def test_the_lower_bounds_are_the_versions_that_are_tested():
     assert sorted(pin.replace("==", ">=", 1) for pin in pins) == sorted(
         pip_requirements() + pip_requirements("INTEGER")
     )
+
+
+def test_the_optional_solvers_ask_for_the_versions_that_pip_installs():
+    assert [f"{each.package}>={each.oldest}" for each in (HIGHS, SCIP)] == pip_requirements("INTEGER")
 
 
 def test_the_source_imports_only_what_pip_and_rosdep_install():

@@ -3,12 +3,14 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy_releases import needs_cvxpy
 
 import drco_ros as drco
 from support import needs_solvers
 
 
 @needs_solvers
+@needs_cvxpy("1.7.5")
 def test_whole_numbers_solve_as_in_cvxpy_and_survive_a_file(tmp_path):
     take, trips = cp.Variable((2, 2), name="take", boolean=True), cp.Variable(name="trips", integer=True, nonneg=True)
     worth, weight = np.array([[5, 4], [3, 7]]), np.array([[2, 3], [4, 5]])
@@ -23,6 +25,7 @@ def test_whole_numbers_solve_as_in_cvxpy_and_survive_a_file(tmp_path):
     assert drco.solve(drco.load(tmp_path / "fleet.yaml")).upper == result.upper == pytest.approx(-6)
 
 
+@needs_cvxpy("1.7.5")
 def test_single_whole_entries_and_namesakes_of_two_kinds_are_refused():
     some = cp.Variable(3, name="n", integer=[(0,)], bounds=[0, 5])
     with pytest.raises(drco.InputError, match="only some entries of the variable `n`"):

@@ -166,6 +166,14 @@ def test_a_missing_solver_is_named_with_what_to_install(monkeypatch, objective, 
     assert [(each.status, f"pip install {package}" in each.reason) for each in agents] == [("solver_failed", True)] * 2
 
 
+@pytest.mark.parametrize(("objective", "package"), [("-n", "highspy"), ("(n - 2.4)**2", "pyscipopt")])
+def test_a_solver_that_is_too_old_is_named_with_how_to_upgrade(monkeypatch, objective, package):
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "1.8.0")
+    result = simulate(fleet_of({"user": {"objective": objective}}, COUNT))
+    assert result.status == "solver_failed"
+    assert f"or later, not 1.8.0; run `pip install --upgrade {package}`" in result.reason
+
+
 def test_a_solver_is_loaded_only_when_it_is_needed():
     program = (
         "import sys, drco_ros\n"

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
-from importlib import import_module
+from importlib import import_module, metadata
 from importlib.util import find_spec
 
 from drco_ros.model.errors import InputError
@@ -14,6 +15,7 @@ from drco_ros.solver.mixed import Effort, MixedAnswer, MixedBackend, ScaledMixed
 class OptionalSolver:
     name: str
     package: str
+    oldest: str  # version; setup.py has the same
     purpose: str
 
     @property
@@ -29,13 +31,28 @@ class OptionalSolver:
             import_module(self.package)
         except ImportError as error:
             raise InputError(f"{self.advice} ({error})") from None
+        self._require_version()
         backend: MixedBackend = import_module(f"drco_ros.solver.backends.{self.name.lower()}").solve
         return backend
 
+    def _require_version(self) -> None:
+        """cvxpy may have brought an older one, which cannot be interrupted or holds up the node's other threads."""
+        try:
+            version = metadata.version(self.package)
+        except metadata.PackageNotFoundError:  # built by hand
+            return
+        if _numbers(version) < _numbers(self.oldest):
+            needed = f"{self.package} {self.oldest} or later, not {version}"
+            raise InputError(f"{self.purpose} {needed}; run `pip install --upgrade {self.package}`")
 
-HIGHS = OptionalSolver("HiGHS", "highspy", "whole numbers in a linear problem need")
+
+def _numbers(version: str) -> list[int]:
+    return [int(digits) for digits in re.findall(r"\d+", version)]
+
+
+HIGHS = OptionalSolver("HiGHS", "highspy", "1.11.0", "whole numbers in a linear problem need")
 SCIP = OptionalSolver(
-    "SCIP", "pyscipopt", "whole numbers in a problem that is not linear, and `nonconvex: global`, need"
+    "SCIP", "pyscipopt", "5.4.1", "whole numbers in a problem that is not linear, and `nonconvex: global`, need"
 )
 
 
