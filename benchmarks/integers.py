@@ -25,7 +25,7 @@ import numpy as np
 import yaml
 from carts import TimedSimulation
 
-from drco_ros.agent.result import merge
+from drco_ros.agent.result import Result, merge
 from drco_ros.model.file.reader import load
 
 PROBLEMS = Path(__file__).resolve().parents[1] / "test" / "problems" / "integer"
@@ -99,16 +99,22 @@ def central(name: str) -> tuple[float, float]:
     return float(optimum), time.process_time() - began
 
 
-def fleet(name: str, optimum: float) -> tuple[float, float]:
-    """The processor time of the busiest robot and of the mean one, from their compilation on."""
-    simulation = TimedSimulation(load(PROBLEMS / f"{name}.yaml"), time.process_time)  # which counts the solver's thread
+def timed_run(path: Path) -> tuple[Result, float, float]:
+    """The result, and the processor time of the busiest robot and of the mean one, from their compilation on."""
+    simulation = TimedSimulation(load(path), time.process_time)  # which counts the solver's thread
     simulation.start()
     simulation.run_until(lambda: simulation.finished)
-    result = merge(simulation.finished[0])
+    times = simulation.total.values()
+    return merge(simulation.finished[0]), max(times), statistics.fmean(times)
+
+
+def fleet(name: str, optimum: float) -> tuple[float, float]:
+    """The times of a run that agrees with the central solve."""
+    result, busiest, mean = timed_run(PROBLEMS / f"{name}.yaml")
     agrees = result.solved and math.isclose(result.upper, optimum, rel_tol=2 * GAP)
     if not (result.status == "infeasible" if optimum == math.inf else agrees):
         raise SystemExit(f"{name}: {result.status} at {result.upper}, and the central solve gives {optimum}")
-    return max(simulation.total.values()), statistics.fmean(simulation.total.values())
+    return busiest, mean
 
 
 def measure(name: str, repeats: int) -> list[str]:
