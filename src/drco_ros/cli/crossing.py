@@ -25,7 +25,7 @@ from drco_ros.model.file.reader import read_fleet
 from drco_ros.model.fleet import Fleet
 from drco_ros.ros import environment
 
-TIME_LIMIT = 300.0  # seconds: three times what the bundled crossing takes on a busy machine
+TIME_LIMIT = 300.0  # seconds: several times what the bundled crossing takes
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
