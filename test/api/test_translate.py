@@ -180,6 +180,7 @@ SINCE = {
         *(cp.geo_mean(cp.exp(X), [1, 2, 3, 4, 5, 6]), cp.var(X, axis=1), np.zeros((2, 0)) @ x[:0]),
         *(cp.nlp.sinh(v), cp.nlp.asinh(v), cp.nlp.atanh(v / 3)),
     ],
+    "1.10.0": lambda: [cp.block([[S, C], [X, np.ones((2, 1))]]), cp.cvar(X, 0.4, axis=1), cp.cvar(S, 0.5, 0, True)],
 }
 
 
@@ -245,7 +246,7 @@ def test_constraint_is_violated_where_cvxpy_says_so(make):
     if isinstance(constraint, cp.SOC):  # its residual is a distance
         assert (np.ravel(ours) > 0).tolist() == (np.ravel(constraint.residual) > 0).tolist()
     else:
-        np.testing.assert_allclose(ours, constraint.residual)
+        np.testing.assert_allclose(ours, np.abs(constraint.residual))  # since cvxpy 1.10 it has a sign
 
 
 def test_text_reads_as_a_person_would_write_it():
@@ -266,6 +267,9 @@ def test_text_reads_as_a_person_would_write_it():
         (lambda: cp.matrix_frac(x, S) <= 1, "`matrix_frac` with a matrix that varies"),
         (lambda: cp.transforms.indicator([x >= 0]) <= 1, "`indicator` .* `constraints=`"),
         (lambda: partial_optimize(cp.Problem(cp.Minimize(t), [t >= x]), [t]) <= 1, "`partial_optimize`"),
+        (lambda: cp.perspective(cp.exp(t), cp.Variable(nonneg=True)) <= 1, "`perspective` .* `quad_over_lin`"),
+        pytest.param(lambda: cp.huber(x, 1, t) <= 1, "`huber` with a scale", marks=needs_cvxpy("1.10.0")),
+        pytest.param(lambda: cp.RSOC(t, p[0], x), "`RSOC` constraint .* `quad_over_lin", marks=needs_cvxpy("1.10.0")),
         (lambda: S >> 0, "`PSD` constraint is not supported"),
         (lambda: x <= cp.Parameter(name="wind"), "`wind` has no value"),
         (lambda: x <= np.array([1, np.nan, 2]), "holds NaN"),

@@ -322,8 +322,6 @@ def _with_matrix(name: str) -> Rule:
 
 
 def _huber(translate: Translator, atom: Any) -> Formula:
-    if len(atom.args) > 1:
-        raise refusal("`huber` with a scale", "for a constant scale t, write `t*huber(x/t, M)`")
     return translate.call("huber", translate(atom.args[0]), translate(atom.M))
 
 
@@ -349,7 +347,7 @@ _RULES: dict[str, Rule] = {
     "sinh": _macro("(exp(a) - exp(-a))/2"),
     "asinh": _macro("log(a + sqrt(a**2 + 1))"),
     "atanh": _macro("(log(1 + a) - log(1 - a))/2"),
-    "huber": _huber,
+    **dict.fromkeys(["HuberAtom", "huber"], _huber),
     **{name: _running(name) for name in ("cumsum", "cummax")},
     **{name: _reduction(name) for name in ("max", "min", "log_sum_exp")},
     "Sum": _reduction("sum"),
