@@ -28,10 +28,11 @@ for leaf in LEAVES:
     leaf.value = rng.uniform(0.5 if leaf.name() in "tpy" else -2, 2, leaf.shape)
 A, Q = rng.normal(size=(4, 3)), np.array([[2, 1, 0], [1, 2, 1], [0, 1, 2.0]])
 gain = cp.Parameter(nonneg=True, name="gain", value=1.5)
+scale = cp.Variable(nonneg=True, name="scale")
 
 
 def translator():
-    return Translator({variable.id: variable.name() for variable in VARIABLES})
+    return Translator({variable.id: variable.name() for variable in (*VARIABLES, scale)})
 
 
 def names(translate):
@@ -267,7 +268,7 @@ def test_text_reads_as_a_person_would_write_it():
         (lambda: cp.matrix_frac(x, S) <= 1, "`matrix_frac` with a matrix that varies"),
         (lambda: cp.transforms.indicator([x >= 0]) <= 1, "`indicator` .* `constraints=`"),
         (lambda: partial_optimize(cp.Problem(cp.Minimize(t), [t >= x]), [t]) <= 1, "`partial_optimize`"),
-        (lambda: cp.perspective(cp.exp(t), cp.Variable(nonneg=True)) <= 1, "`perspective` .* `quad_over_lin`"),
+        (lambda: cp.perspective(cp.exp(t), scale) <= 1, "`perspective` .* `quad_over_lin`"),
         pytest.param(lambda: cp.huber(x, 1, t) <= 1, "`huber` with a scale", marks=needs_cvxpy("1.10.0")),
         pytest.param(lambda: cp.RSOC(t, p[0], x), "`RSOC` constraint .* `quad_over_lin", marks=needs_cvxpy("1.10.0")),
         (lambda: S >> 0, "`PSD` constraint is not supported"),
