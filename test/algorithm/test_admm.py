@@ -33,6 +33,7 @@ def assert_optimal(result, optimum):
     assert result.gap <= result.tolerance
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("schedule", "stop", "loss"),
     [("paper", "method2", 0.3), ("adaptive", "gap", 0.3), ("adaptive", "method1", 0)],
@@ -147,6 +148,7 @@ def test_sets_that_only_touch_are_not_called_infeasible():
     assert simulate(fleet_of(agents, algorithm=ADMM)).status == "no_interior"
 
 
+@pytest.mark.long
 @settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(
     st.sampled_from(["gap", "method1", "method2"]),

@@ -19,6 +19,7 @@ def coarse(monkeypatch):
     monkeypatch.setattr(drfp, "SLOTS", 10_000)
 
 
+@pytest.mark.long
 def test_the_iterate_is_where_the_slots_agreed_to_1e_4():
     agents = {"a": {"objective": "(x - 1)**2"}, "b": guard("x + y <= 1.5")}
     tape = Tape()

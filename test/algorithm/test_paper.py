@@ -67,6 +67,7 @@ def test_the_iteration_table(graph, stop, iterations):
             assert tape.of(Iterate, "robot3")[number - 1].upper[1] == pytest.approx(height, abs=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "network",
     [

@@ -120,6 +120,7 @@ def test_a_robot_that_fails_is_the_cause_and_not_the_timeouts_that_follow(monkey
     assert "out of order" in result.reason
 
 
+@pytest.mark.long
 def test_a_constraint_that_is_zero_at_one_y_for_every_x_has_no_interior():
     text = "(1 - x[0])*(1 - y[0])*(1 - y[1]) - x[1]*y[0]*(1 - y[1]) <= (y[0] - 1)*(y[1] - 1)/2 + abs(y[0] - y[1])"
     agents = {"a": {"objective": "2*x[0] + 4*x[1] + sum_squares(x)"}, "b": guard(text, [-1, -1], [4, 4])}

@@ -167,6 +167,7 @@ def noted_twins(found):
     return set(re.findall(r"two nodes ran as (\w+);", "\n".join(found.recording.notes)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [*range(8), 84, 99])
 def test_crashes_restarts_and_partitions_fail_no_audit(seed, tmp_path, monkeypatch):
     """In the last two, a robot passes on a cancel that it sent before it restarted."""

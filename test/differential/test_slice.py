@@ -16,6 +16,7 @@ SLICE = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("suite", "seed", "index"), SLICE)
 def test_a_random_problem(suite, seed, index, tmp_path):
     case = Case(suite, seed, index)

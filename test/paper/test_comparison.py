@@ -17,6 +17,7 @@ from drco_ros.simulate import discs, simulate
 from support import CASE6, PROBLEMS, reference
 
 
+@pytest.mark.long
 def test_the_case_study_on_its_moving_network(tmp_path, capsys):
     assert main(["compare", "--json", "--figure", str(tmp_path / "new" / "errors.svg")]) == 0
     found = json.loads(capsys.readouterr().out)

@@ -9,6 +9,7 @@ from drco_ros.cli.main import main
 from drco_ros.paper import experiments
 
 
+@pytest.mark.long
 def test_one_command_writes_the_figures_and_the_table(tmp_path, capsys):
     assert main(["paper", str(tmp_path / "out"), "--format", "svg", "--json"]) == 0
     found = json.loads(capsys.readouterr().out)

@@ -34,6 +34,7 @@ def relayed(tape):
     return {(sender, author) for sender, author in pairs if sender != author}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("whole_at_first", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_robots_learn_to_relay_at_once(shape, whole_at_first):

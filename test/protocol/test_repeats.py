@@ -79,6 +79,7 @@ def test_at_rest_a_ring_says_little_and_a_robot_that_missed_the_end_still_gets_i
     assert_one_point(next_result(simulation, seconds=8))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("graph", "robots", "slots"), [("complete", 4, 10.5), ("cycle", 6, 40)])
 def test_a_fifth_lost_costs_no_more_than_with_repeats_that_never_back_off(graph, robots, slots):
     """Repeats of everything, every 20 ms, take about 10 and 38 slots for a run."""
@@ -131,6 +132,7 @@ def test_a_crowd_answers_a_robot_that_lacks_something_soon_and_not_all_at_once()
     assert 0.015 < max(waits) < 0.04
 
 
+@pytest.mark.long
 def test_a_crowd_under_loss_leaves_a_repeat_to_the_first_few():
     """Repeats of everything take 17 slots and 540 kB for a run, and of all that may be lacking 14 slots and 150 kB."""
     simulation = started(discs(12, algorithm=QUICK), tape := Tape(), channel=Weather(0, 0.2))

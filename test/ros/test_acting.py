@@ -101,6 +101,7 @@ def test_a_pose_that_was_latched_earlier_arrives_and_a_goal_is_not_kept_past_its
         assert goals[0].pose.position.x == pytest.approx(4, abs=1e-3)
 
 
+@pytest.mark.long
 def test_twins_are_a_mismatch_until_one_is_gone(processes, viewer, tmp_path):
     path = write_discs(tmp_path, 2, runs={"period": 0.1})
     first = processes.agent(path, "robot2")

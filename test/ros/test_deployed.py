@@ -23,6 +23,7 @@ from drco_ros.ros.session import best_effort
 from support import CASE6, ROOT
 
 
+@pytest.mark.long
 def test_five_start_and_the_sixth_comes_late_each_with_its_own_entry(processes, tmp_path):
     split = processes.drco("split", CASE6, tmp_path / "own", "--graph", "cycle", "--timeout", "4")
     assert split.end() == 0

@@ -66,6 +66,7 @@ def test_markers_and_live_data_of_a_run(processes, viewer, domain, tmp_path):
     assert displays[-1]["Topic"]["Value"] == "/drco/markers"
 
 
+@pytest.mark.long
 def test_a_deployed_fleet_is_watched_and_each_robot_records_itself(processes, tmp_path):
     path = write_discs(tmp_path, 2, algorithm={"stop": "method2", "tolerance": 0.01})
     recorders = [

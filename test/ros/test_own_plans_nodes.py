@@ -31,7 +31,7 @@ TANKS = {
 }
 
 
-@pytest.mark.parametrize("inner", ["exchange", "private"])
+@pytest.mark.parametrize("inner", ["exchange", pytest.param("private", marks=pytest.mark.long)])
 def test_split_files_follow_live_data_through_restarts(processes, viewer, tmp_path, inner):
     path = written(tmp_path, {**TANKS, "algorithm": {"inner": inner, "tolerance": 1e-4}})
     assert main(["split", str(path), str(tmp_path / "own")]) == 0

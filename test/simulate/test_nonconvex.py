@@ -14,7 +14,7 @@ from drco_ros.simulate.faults import unlike_processor
 from fleets import next_result, started
 from searches.swaps import swap
 from searches.trial import unsafe, written
-from support import CASE6, PROBLEMS, needs_solvers, reference
+from support import CASE6, PROBLEMS, long, needs_solvers, reference
 
 X = {"x": {"size": 2, "lower": -3, "upper": 3}}
 DISC = {"y": {"ball": {"center": [0, 0], "radius": 0.2}}}
@@ -26,7 +26,7 @@ def outside(*constraints, objective="sum_squares(x - [0.1, 0])", variables=X, **
     return read({"variables": variables, "agents": agents}, **algorithm)
 
 
-@pytest.mark.parametrize("name", ["head_on", "swap4", "obstacles"])
+@pytest.mark.parametrize("name", ["head_on", long("swap4"), "obstacles"])
 def test_a_given_problem_is_feasible_near_its_typical_cost_on_a_lossy_ring(name):
     path = PROBLEMS / "nonconvex" / f"{name}.yaml"
     result, expected = simulate(load(path, graph="cycle", loss=0.2)), reference(path)

@@ -92,6 +92,7 @@ def test_inequalities_that_leave_no_room_need_none_without_uncertainty(inner):
     assert result.upper == pytest.approx(4.5, abs=1e-4)
 
 
+@pytest.mark.long
 def test_the_tolerance_of_a_constraint_does_not_put_upper_below_the_optimum():
     agents = {name: {"objective": f"(x - {at})**2"} for name, at in zip("abc", (1, 4, 3), strict=True)}
     result = simulate(

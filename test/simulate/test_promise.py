@@ -29,6 +29,7 @@ def networks(draw):
     return roster, {"graph": {"sequence": steps}, "window": draw(st.integers(1, 3))}, connected
 
 
+@pytest.mark.long
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(
     networks(),
