@@ -147,6 +147,13 @@ def _strings(body: bytes, at: int, count: int) -> list[str]:
     return texts
 
 
+def _goes_on(stream: IO[bytes]) -> bool:
+    """Whether a record comes next, and not the file's end or zeros."""
+    code = stream.read(1)
+    stream.seek(-len(code), io.SEEK_CUR)
+    return any(code)
+
+
 class _Mcap:
     def __init__(self, wanted: Wanted) -> None:
         self._wanted = wanted
@@ -162,7 +169,7 @@ class _Mcap:
                 return
             body = stream.read(min(size, _LARGEST))
             if code == _CHUNK and not in_chunk:
-                yield from self._chunk(body)
+                yield from self._chunk(body, _goes_on(stream))
             elif len(body) < size:
                 raise _Cut
             elif code == _MESSAGE:
@@ -179,14 +186,15 @@ class _Mcap:
         if not in_chunk:
             raise _Cut
 
-    def _chunk(self, body: bytes) -> Iterator[Raw]:
+    def _chunk(self, body: bytes, followed: bool) -> Iterator[Raw]:
         _, _, size, checksum = _CHUNK_HEAD.unpack_from(body)
         (compression,) = _strings(body, _CHUNK_HEAD.size, 1)
         records = _inflate(compression, body[_CHUNK_HEAD.size + 12 + len(compression) :])[:size]
         if len(records) == size and checksum and zlib.crc32(records) != checksum:
             raise _Cut
-        # Zeros in place of a message's tail could pass for its numbers.
-        yield from self.read(io.BytesIO(records.rstrip(b"\0") if records.endswith(bytes(4096)) else records), True)
+        # Zeros in place of a message's tail could pass for its numbers. Before another record, they are a dark image's.
+        unwritten = not followed and records.endswith(bytes(4096))
+        yield from self.read(io.BytesIO(records.rstrip(b"\0") if unwritten else records), True)
         if len(records) < size:
             raise _Cut
 
