@@ -9,15 +9,19 @@ import numpy as np
 from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.sums import RESERVE_ROUNDING
 from drco_ros.model.errors import InputError, quoted
+from drco_ros.model.families import FAMILIES
 from drco_ros.model.fleet import Fleet, dotted
 from drco_ros.oracle.intervals import NEGLIGIBLE
 from drco_ros.solver.backends.optional import HIGHS, SCIP
+from drco_ros.solver.block import Cone
+from drco_ros.solver.mixed import NO_MATRICES
 
 _MAJORITY = "`quorum: majority` would be unsafe"
 
 
 def check_as_in_paper(fleet: Fleet, what: str) -> None:
     """For `what` only repeats the paper's experiments."""
+    check_plain_sets(fleet, what)
     if fleet.coupled:
         raise InputError(
             f"{what} serves only the paper's kind of problem, in which robots are tied by shared variables alone, "
@@ -25,6 +29,19 @@ def check_as_in_paper(fleet: Fleet, what: str) -> None:
             "solve it with `schedule: adaptive`, and with `inner: exchange` or `private`",
             fleet.place,
         )
+
+
+def check_plain_sets(fleet: Fleet, what: str) -> None:
+    """For `what` knows neither decision rules nor families of distributions."""
+    for robot in fleet.robots:
+        rules = [f"{quoted(each.name)} adapts" for each in robot.variables if each.adapts]
+        families = [f"{quoted(name)} is `{spec.kind}`" for name, spec in robot.sets.items() if spec.kind in FAMILIES]
+        if rules or families:
+            raise InputError(
+                f"{what} serves only the paper's kind of problem, with fixed decisions and plain sets, and "
+                f"{[*rules, *families][0]}; solve it with `schedule: adaptive`, and with `inner: exchange` or `admm`",
+                robot.place,
+            )
 
 
 def check_convex(fleet: Fleet, what: str) -> None:
@@ -42,6 +59,9 @@ def check_convex(fleet: Fleet, what: str) -> None:
 def check_solvers(fleet: Fleet, local: LocalProblem, surfaces: Sequence[Surface]) -> None:
     """As far as one robot's part shows which mixed solver the fleet needs. Nothing is loaded."""
     blocks = [local.cost, *local.certain, *local.whole_numbers, *(surface.block for surface in surfaces)]
+    mixed = any(each.integer for each in (*fleet.variables, *(v for robot in fleet.robots for v in robot.variables)))
+    if (mixed or fleet.algorithm.nonconvex == "global") and any(Cone.SEMIDEFINITE in b.cones[:, 0] for b in blocks):
+        raise InputError(NO_MATRICES, local.problem.objective.place)
     if not (local.whole_numbers or (local.nonconvex and fleet.algorithm.nonconvex == "global")):
         return
     linear = not local.nonconvex and all(block.is_linear for block in blocks)

@@ -40,7 +40,7 @@ class Decider:
         if not Status.of(report.status).safe:
             self.current = Decision(False, f"{report.status}: {report.reason}".removesuffix(": "), report.run, now)
             return
-        self.current = Decision(True, "", report.run, now, self._lifetime, report.x, report.plan)
+        self.current = Decision(True, "", report.run, now, self._lifetime, report.x, (*report.plan, *report.rules))
         self._excluded = report.excluded
         for robot, (run, reason) in self._void.items():
             self.void(robot, run, reason, now)

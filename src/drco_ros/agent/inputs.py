@@ -26,7 +26,7 @@ def compile_problem(
     earlier: LocalProblem | None = None,
     changed: Container[Formula] = (),
 ) -> LocalProblem:
-    problem = fleet.problem(name, live, earlier.problem if earlier else None, changed)
+    problem = fleet.problem(name, live, earlier.rewritten.written if earlier else None, changed)
     local = LocalProblem(problem, SCHEDULE_CLASSES[fleet.algorithm.schedule].whole_rows, earlier)
     check_reserves(fleet, local)
     return local

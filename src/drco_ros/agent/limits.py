@@ -41,7 +41,7 @@ def check_sizes(fleet: Fleet, name: str, local: LocalProblem) -> None:
     surfaces = cold_start(local, make_schedule(settings, fleet.roster))
     _check_memory(local, settings.inner)
     check_solvers(fleet, local, surfaces)
-    entries = local.problem.premises.fleet.variables if local.problem.premises else local.layout.size
+    entries = _fleet_variables(local)
     for term, block in _blocks(local, surfaces):
         entries += len(block.weights) + len(block.constant) + 1
         if not (np.isfinite(block.weights).all() and np.isfinite(block.constant).all()):
@@ -61,9 +61,16 @@ def check_sizes(fleet: Fleet, name: str, local: LocalProblem) -> None:
         _check_verdict(fleet, local, inner, measured)
 
 
+def _fleet_variables(local: LocalProblem) -> int:
+    """Those of all robots, as far as this one knows them."""
+    written = local.rewritten.written
+    added = sum(each.size for each in local.problem.private[len(written.private) :])
+    return written.premises.fleet.variables + added if written.premises else local.layout.size
+
+
 def _check_verdict(fleet: Fleet, local: LocalProblem, inner: Inner, measured: set[int]) -> None:
     """The iterates must fit, and one scenario of any row. The `measured` rows have been seen to."""
-    point = np.zeros(local.problem.premises.fleet.variables if local.problem.premises else local.layout.size)
+    point = np.zeros(_fleet_variables(local))
     if (count := len(Iterates(Feasibility.FOUND, point, point).encode())) > pieces.HALF:
         cause = f"the iterates of all robots' variables need {count:,} numbers, past the limit of {pieces.HALF:,}"
         raise InputError(f"{cause}; `inner: admm` keeps private variables on board", fleet.place)

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from drco_ros.agent.rules import evaluated, rules_of
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import SLOT
 from drco_ros.protocol.messages import Certificate, Neighbors, Report, VariableValue
@@ -30,6 +32,11 @@ class AgentResult:
     proofs: tuple[Certificate, ...]
     missing: tuple[str, ...]
     reason: str
+    rules: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)  # by variable, and then by parameter
+
+    def at(self, observed: Mapping[str, ArrayLike] | None = None, /, **more: ArrayLike) -> dict[str, Array]:
+        """The robot's own variables, with each rule evaluated at these values of its parameters."""
+        return evaluated(self.private, self.rules, {**(observed or {}), **more})
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +136,8 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
             )
         ),
         agents={
-            r.robot: AgentResult(r.status, _point(r), values(r.plan), r.proofs, r.missing, r.reason) for r in reports
+            r.robot: AgentResult(r.status, _point(r), values(r.plan), r.proofs, r.missing, r.reason, rules_of(r.rules))
+            for r in reports
         },
         conflict=lead.conflict,
         missing=tuple(name for name in lead.roster if any(name in r.missing for r in members)),

@@ -23,11 +23,13 @@ def with_data(robot: Robot, values: Mapping[str, Array | Sparse]) -> Robot:
     """With these entries of `data`, also in the sets that name them."""
 
     def revised(spec: SetSpec) -> SetSpec:
-        if not (fields := {key: values[name] for key, name in spec.named.items() if name in values}):
+        fields = {key: values[name] for key, name in spec.named.items() if name in values}
+        parts = tuple(map(revised, spec.parts))
+        if not fields and parts == spec.parts:
             return spec
         if not all(np.isfinite(each.values if isinstance(each, Sparse) else each).all() for each in fields.values()):
             raise InputError("must hold finite numbers, since a set is bounded", spec.place)
-        return replace(spec, fields={**spec.fields, **fields})
+        return replace(spec, fields={**spec.fields, **fields}, parts=parts)
 
     sets = {name: revised(spec) for name, spec in robot.sets.items()}
     return replace(robot, data={**robot.data, **values}, sets=sets)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -16,13 +16,14 @@ from drco_ros.algorithm.ledger import BestSoFar
 from drco_ros.algorithm.question import Outcome
 from drco_ros.algorithm.solve import Solve
 from drco_ros.algorithm.sums import places
-from drco_ros.model import problem
+from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.resource import SharedResource
 from drco_ros.protocol import pieces
 from drco_ros.protocol.context import RunContext, Steps
-from drco_ros.protocol.messages import Kind, PeerError, Record, Report, Termination, VariableValue
+from drco_ros.protocol.messages import PROOF, RULE, Kind, PeerError, Record, Report, Termination, VariableValue
 from drco_ros.protocol.status import Status
+from drco_ros.rewrites import Rewritten
 
 
 class Phase(Enum):
@@ -80,14 +81,8 @@ class Run:
         if self.solve and best.point is not None:
             local = self.solve.local
             values = local.layout.split(best.point)
-
-            def listed(variables: tuple[problem.Variable, ...]) -> tuple[VariableValue, ...]:
-                return tuple(VariableValue(each.name, each.shape, values[each.name]) for each in variables)
-
-            x, own = (
-                listed(local.problem.shared),
-                (*listed(local.problem.private), *_resources(local.problem.resources, best)),
-            )
+            x = tuple(VariableValue(each.name, each.shape, values[each.name]) for each in local.problem.shared)
+            own = (*_own(local.rewritten, values), *_resources(local.problem.resources, best))
         own += tuple(VariableValue(f"{name}.conflict", (0,), np.zeros(0)) for name in outcome.conflict_resources)
         lowers, uppers = np.array(best.history, dtype=float).reshape(-1, 2).T.copy()
         status = outcome.status.of_majority if self.excluded else outcome.status
@@ -118,6 +113,16 @@ class Run:
             started=self.started - epoch,
             seconds=clock - self.started,
         )
+
+
+def _own(rewritten: Rewritten, values: Mapping[str, Array]) -> Iterator[VariableValue]:
+    plan = rewritten.plan(values)
+    for each in rewritten.written.private:
+        yield VariableValue(each.name, each.shape, plan[each.name])
+    for variable, parameter, coefficients in rewritten.coefficients(values):
+        yield VariableValue(f"{variable}.{parameter}.{RULE}", coefficients.shape, coefficients.ravel())
+    for each in rewritten.multipliers:
+        yield VariableValue(f"{each.name}.{PROOF}", each.shape, values[each.name])
 
 
 def _resources(resources: Sequence[SharedResource], best: BestSoFar) -> Iterator[VariableValue]:

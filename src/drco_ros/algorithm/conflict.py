@@ -106,7 +106,7 @@ class _Search:
 
 def _with_sources(run: OwnRun, group: list[str]) -> Steps[tuple[str, ...]]:
     """The search kept the bounds and domains that robots outside the group imply, so those robots are to blame too."""
-    context, problem = run.context, run.local.problem
+    context, problem = run.context, run.local.rewritten.written
     roster = problem.premises.fleet.roster if problem.premises else context.members
     sources = relied_on(problem) if context.me in group else []
     records = yield from context.gather(payload=np.flatnonzero([name in sources for name in roster]).astype(float))

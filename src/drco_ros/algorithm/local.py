@@ -14,14 +14,16 @@ from drco_ros.algorithm.sums import CERTAIN_TOLERANCE as CERTAIN_TOLERANCE
 from drco_ros.algorithm.uses import OwnUse, worst_case_range
 from drco_ros.model.arrays import Array
 from drco_ros.model.evaluate import as_batch, evaluate
-from drco_ros.model.expression import Expr, order
+from drco_ros.model.expression import Expr, constant, order
 from drco_ros.model.problem import Layout, Problem, Term, Variable
+from drco_ros.model.symmetry import symmetrised
 from drco_ros.oracle import Values
 from drco_ros.oracle.check import checked
 from drco_ros.oracle.clearance import ClearanceOracle
 from drco_ros.oracle.domains import Domains
 from drco_ros.oracle.exact import enclosures
 from drco_ros.oracle.intervals import Ranges, between
+from drco_ros.rewrites import check_positions, rewritten
 from drco_ros.solver.block import Block, whole_block
 from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.lowering import certain_block, cost_block
@@ -53,15 +55,20 @@ class LocalProblem:
 
     def __init__(self, problem: Problem, whole_rows: bool, earlier: LocalProblem | None = None) -> None:
         kept = set(earlier.problem.constraints).intersection(problem.constraints) if earlier else set()
+        check_positions(problem)
         found = checked(replace(problem, constraints=tuple(term for term in problem.constraints if term not in kept)))
         self.facts = found.facts  # what the terms that were checked here take from the fleet's constraints
+        self.rewritten = rewritten(problem)
+        whole_rows = whole_rows or self.rewritten.problem is not problem
+        problem = self.rewritten.problem
+        nonconvex = found.nonconvex | self._still_nonconvex(found.nonconvex)
         self.domains = Domains(problem)
         self.problem: Problem = problem
         self.cold_starts: dict[tuple[type, int], list[Surface]] = {}  # by schedule and number of robots
         self.uses = [OwnUse(use, problem) for use in problem.uses]
         self._constraints = [*problem.constraints, *(use.term for use in self.uses)]
-        of_uses = {own.term for own, use in zip(self.uses, problem.uses, strict=True) if use.term in found.nonconvex}
-        self.nonconvex: frozenset[Term] = found.nonconvex | of_uses | (kept & earlier.nonconvex if earlier else set())
+        of_uses = {own.term for own, use in zip(self.uses, problem.uses, strict=True) if use.term in nonconvex}
+        self.nonconvex: frozenset[Term] = nonconvex | of_uses | (kept & earlier.nonconvex if earlier else set())
         # A variable then stands for the cost, and rows bound it.
         self.uncertain_cost = bool(problem.objective.expr.uncertain) or problem.objective in self.nonconvex
         free = [_worst_cost(problem, problem.objective in self.nonconvex)] if self.uncertain_cost else []
@@ -69,11 +76,21 @@ class LocalProblem:
             [*problem.variables, *(use.variable for use in self.uses), *free] or [_PLACEHOLDER]
         )
         self.box = VariableBox(sum(variable.size for variable in problem.shared), self.layout.lower, self.layout.upper)
+        self._symmetric = [each for each in problem.variables if each.matrix and each.size > 1 and not each.adapts]
         self.cost_expr = Expr("variable", (), (), WORST_COST) if free else problem.objective.expr
         self.cost = cost_block(self.layout, self.cost_expr)
         self._maker = RowMaker(problem, self.layout, self.cost_expr, whole_rows)
         same_columns = earlier and earlier.layout.size == self.layout.size
         self._compile(earlier if same_columns else None, kept)
+
+    def _still_nonconvex(self, written: Container[Term]) -> frozenset[Term]:
+        """Among the terms that these were rewritten to."""
+        problem = self.rewritten.problem
+        terms = (problem.objective, *problem.conditions)
+        if not (new := tuple(term for term in terms if self.rewritten.origins.get(term) in written)):
+            return frozenset()
+        no_cost = replace(problem.objective, expr=constant(0))
+        return checked(replace(problem, objective=no_cost, constraints=new, uses=())).nonconvex
 
     def _compile(self, earlier: LocalProblem | None, kept: Container[Term]) -> None:
         maker, problem = self._maker, self.problem
@@ -117,8 +134,9 @@ class LocalProblem:
         return frozenset(each.variable.name for each in self.problem.named if each.owner not in members)
 
     def absolute(self, vector: Array) -> Array:
-        """A solver's point, exactly within the bounds."""
-        return vector.clip(self.layout.lower, self.layout.upper)
+        """A solver's point, exactly within the bounds, and exactly symmetric where it must be."""
+        point = vector.clip(self.layout.lower, self.layout.upper)
+        return symmetrised(self._symmetric, self.layout, point)
 
     def finite_cost(self, point: Values) -> float:
         """The cost as the finite problems see it: exact unless the objective is uncertain."""

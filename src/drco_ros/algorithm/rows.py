@@ -17,7 +17,7 @@ from drco_ros.oracle import Oracle, oracles
 from drco_ros.oracle.clearance import ClearanceOracle
 from drco_ros.oracle.curvature import Analysis
 from drco_ros.oracle.intervals import Ranges, between
-from drco_ros.oracle.joint import JointOracle, are_large, is_chained, joint_oracles
+from drco_ros.oracle.joint import JointOracle, are_large, bilinear_oracle, is_chained, joint_oracles
 from drco_ros.oracle.separation import separation
 from drco_ros.solver.balls import without_balls
 from drco_ros.solver.block import EMPTY_BLOCK, Block, Cone
@@ -72,7 +72,9 @@ class RowMaker:
         large = are_large(terms)
         wanted = [term for term in new if term in uses or (large and (self._whole_rows or is_chained(term.expr)))]
         joint = joint_oracles(wanted, sets, unchained=uses) if wanted else {}
-        rows = {term: [self._row(term, o) for o in oracles(term, sets)] for term in new if term not in joint}
+        apart = [term for term in new if term not in joint]
+        together = {term: self._bilinear_row(term) for term in apart if large and self._whole_rows}
+        rows = {term: together.get(term) or [self._row(term, o) for o in oracles(term, sets)] for term in apart}
         return rows | self._joint_rows(joint) if joint else rows
 
     def _joint_rows(self, joint: Mapping[Term, JointOracle]) -> dict[Term, list[Row]]:
@@ -84,6 +86,15 @@ class RowMaker:
             whole = surfaces.whole if self._whole_rows else None
             rows[term] = [Row(term, oracle, expr, surfaces, whole, closed=self._sparing and self._whole_rows)]
         return rows
+
+    def _bilinear_row(self, term: Term) -> list[Row]:
+        """One for all the term's entries, if they are affine in y and can enter whole."""
+        if not (oracle := bilinear_oracle(term, self._problem.sets)):
+            return []
+        expr = self._less_cost(term, oracle.expr)
+        if not (block := counterpart(self._layout, expr, oracle.sets, _kind(term))):
+            return []
+        return [Row(term, oracle, expr, JointSurfaces(block, block.unit), block, closed=self._sparing)]
 
     def _row(self, term: Term, oracle: Oracle) -> Row:
         expr = self._less_cost(term, oracle.expr)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drco_ros.agent.inputs import Frozen
+from drco_ros.agent.rules import rules_of
 from drco_ros.algorithm.judge import Judge, ProofRequest, cost_slack
 from drco_ros.algorithm.local import CERTAIN_TOLERANCE, LocalProblem, label
 from drco_ros.algorithm.schedule import Paper
@@ -22,7 +23,7 @@ from drco_ros.model.fleet import Fleet, dotted, full_topic
 from drco_ros.model.frames import in_fleet_frame
 from drco_ros.model.live import POSES, Live, Reading
 from drco_ros.model.settings import RELATIVE_TOLERANCE
-from drco_ros.protocol.messages import Report, VariableValue, Verdict
+from drco_ros.protocol.messages import PROOF, Report, VariableValue, Verdict
 
 # A robot freezes its data as it opens a run. It and the recorder hear a topic at slightly different times.
 _BEFORE, _AFTER = 0.5, 0.1  # seconds
@@ -153,13 +154,14 @@ class Prover:
             point |= {dotted(owner, each.name): each.values for each in _plan(run, owner)}
         if any(len(point.get(key, ())) != variable.size for key, variable in fleet.named_by(robot).items()):
             raise Unknown("the bag lacks the plans of the robots that it names")
+        report = _final(run, name) or replace(lead, own=())
         if not robot.live:
             if name not in self._fixed:
                 self._fixed[name] = LocalProblem(fleet.problem(name), whole_rows=False)
-            key = b"".join(each.tobytes() for each in point.values())
+            key = b"".join(each.tobytes() for each in (*point.values(), *(v.values for v in report.own)))
             if judge and self._last.get(name, (None,))[0] != key:
-                self._last[name] = key, _judged(fleet, self._fixed[name], point, lead)
-            yield self._last[name][1] if judge else PointCheck(self._fixed[name], with_uses(self._fixed[name], point))
+                self._last[name] = key, _judged(fleet, _restored(self._fixed[name], point, report), lead)
+            yield self._last[name][1] if judge else _restored(self._fixed[name], point, report)
             return
         usable = False
         for values in _snapshots(run, fleet, name):
@@ -168,23 +170,46 @@ class Prover:
                 usable = True
             except InputError:
                 continue  # the robot refused this reading too
-            yield _judged(fleet, local, point, lead) if judge else PointCheck(local, with_uses(local, point))
+            restored = _restored(local, point, report)
+            yield _judged(fleet, restored, lead) if judge else restored
         if not usable:
             topics = listed(sorted({entry.topic for entry in robot.live}))
             raise Unknown(f"the bag lacks the live data on {topics} at the start of the run")
 
 
-def _plan(run: RecordedRun, name: str) -> tuple[VariableValue, ...]:
+def _final(run: RecordedRun, name: str) -> Report | None:
     report = run.parts[name].report if name in run.parts else None
-    return report.plan if report and report.upper == run.lead.upper else ()
+    return report if report and report.upper == run.lead.upper else None
+
+
+def _plan(run: RecordedRun, name: str) -> tuple[VariableValue, ...]:
+    report = _final(run, name)
+    return report.plan if report else ()
+
+
+def _restored(local: LocalProblem, point: Mapping[str, Array], report: Report) -> PointCheck:
+    """With the variables that the robot's rules, expectations and uses add. It is not judged yet."""
+    multipliers = report.of_resources(PROOF)
+    for each in local.rewritten.multipliers:
+        if each.name not in multipliers or len(multipliers[each.name].values) != each.size:
+            raise Unknown("the bag lacks the multipliers that bound the expectations")
+        point = {**point, each.name: multipliers[each.name].values}
+    try:
+        point = local.rewritten.restored(point, rules_of(report.rules))
+    except ValueError as error:
+        zeros = {each.name: np.zeros(each.size) for each in local.layout.variables}
+        return PointCheck(local, {**zeros, **point}, fault=str(error))
+    return PointCheck(local, with_uses(local, point))
 
 
 def _tolerance(report: Report) -> float:
     return report.tolerance if report.tolerance > 0 else RELATIVE_TOLERANCE * max(1.0, abs(report.upper))
 
 
-def _judged(fleet: Fleet, local: LocalProblem, point: Mapping[str, Array], lead: Report) -> PointCheck:
-    layout, point = local.layout, with_uses(local, point)
+def _judged(fleet: Fleet, restored: PointCheck, lead: Report) -> PointCheck:
+    if restored.fault:
+        return restored
+    local, layout, point = restored.local, restored.local.layout, restored.point
     vector = np.concatenate([point.get(each.name, np.zeros(1)) for each in layout.variables])
     if not ((layout.lower <= vector) & (vector <= layout.upper)).all():
         return PointCheck(local, point, fault="the point is outside the variables' bounds")

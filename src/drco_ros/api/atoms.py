@@ -1,4 +1,4 @@
-"""Functions of an uncertain parameter that cvxpy lacks, because they are not convex."""
+"""Functions of an uncertain parameter that cvxpy lacks."""
 
 from __future__ import annotations
 
@@ -57,3 +57,20 @@ class power(NonconvexAtom):
     """`power(base, exponent)`, where the exponent may be an array, as in `power(y, np.arange(5))`, or uncertain."""
 
     ufunc = np.power
+
+
+class expectation(NonconvexAtom):
+    """Each entry's mean under its worst distribution. Its `value` is the argument's, as if y were certain."""
+
+    ufunc = np.positive
+
+
+class cvar(expectation):
+    """`cvar(loss, level)`: the mean of each entry's largest share `level`, under its worst distribution."""
+
+    def __init__(self, loss: Any, level: Any) -> None:
+        self.level = level
+        super().__init__(loss)
+
+    def get_data(self) -> list[Any]:
+        return [self.level]

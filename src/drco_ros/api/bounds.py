@@ -13,6 +13,7 @@ from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError, quoted
 from drco_ros.model.file.read_variables import whole_bounds
 
+_MATRICES = ("PSD", "NSD", "symmetric")
 _SIGNS = {"nonneg": 0, "pos": 0, "nonpos": 1, "neg": 1}  # the side that each one bounds
 
 
@@ -34,6 +35,11 @@ def is_integer(variable: cp.Variable) -> bool:
     return any(marks)
 
 
+def matrix_kind(variable: cp.Variable) -> str:
+    """As the fleet file calls it."""
+    return next((kind.lower() for kind in _MATRICES if variable.attributes[kind]), "")
+
+
 def declared_bounds(variable: cp.Variable) -> StatedBounds:
     name = quoted(variable.name())
     whole = is_integer(variable)
@@ -47,6 +53,6 @@ def declared_bounds(variable: cp.Variable) -> StatedBounds:
             bounds[side] = np.asarray((np.minimum if side else np.maximum)(bounds[side], 0))
         elif attribute == "boolean" and setting:
             bounds = [np.maximum(bounds[0], 0), np.minimum(bounds[1], 1)]
-        elif attribute not in ("bounds", "integer") and setting is not False and setting is not None:
+        elif attribute not in ("bounds", "integer", *_MATRICES) and setting is not False and setting is not None:
             raise unsupported_attribute(variable, attribute)
     return StatedBounds(*(whole_bounds(*bounds) if whole else bounds))

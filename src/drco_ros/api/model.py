@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import cvxpy as cp
 import numpy as np
 
+from drco_ros.api.adapting import Adapting
 from drco_ros.api.agent import Agent, listed
-from drco_ros.api.bounds import declared_bounds, is_integer
+from drco_ros.api.bounds import declared_bounds, is_integer, matrix_kind
 from drco_ros.api.part import TranslatedAgent
 from drco_ros.api.printer import printed
 from drco_ros.api.resource import Resource, fleet_resources
@@ -98,7 +99,20 @@ class Model:
                 values = _private(result.agents.get(variable.owner), values)
             value = values.get(variable.name)
             for each in variable.objects:
-                each.value = None if value is None else np.array(value).reshape(each.shape)
+                if value is not None and matrix_kind(each):
+                    each.save_value(np.array(value).reshape(each.shape))  # cvxpy has another tolerance for eigenvalues
+                elif isinstance(each, Adapting):
+                    self._assign_rule(variable, each, value, result)
+                else:
+                    each.value = None if value is None else np.array(value).reshape(each.shape)
+
+    def _assign_rule(self, variable: FleetVariable, rule: Adapting, constant: Array | None, result: Result) -> None:
+        """The constant part need not be within the bounds, so cvxpy must not check it."""
+        rule.save_value(None if constant is None else np.array(constant).reshape(rule.shape))
+        rule.coefficients = None
+        if constant is not None and variable.owner is not None:
+            found = result.agents[variable.owner].rules[variable.name]
+            rule.coefficients = tuple(np.array(found[name]) for name in self.parts[variable.owner].adapts[rule.id])
 
     def _check_shared(self) -> None:
         shared = [variable.objects[0] for variable in self._by_owner[None]]
@@ -132,7 +146,13 @@ class Model:
     def _declarations(self, owner: str | None, guessed: bool) -> dict[str, Any]:
         """The `variables` section of one agent, or of the fleet."""
         own = {variable.name: variable.objects[0] for variable in self._by_owner[owner]}
-        return {name: _declaration(each, guessed) for name, each in own.items()}
+        declarations = {name: _declaration(each, guessed) for name, each in own.items()}
+        for name, each in own.items():
+            if isinstance(each, Adapting):
+                if owner is None:
+                    raise InputError(f"{quoted(name)} adapts, so it cannot be shared; only one robot sees what it sees")
+                declarations[name] |= {"adapts": self.parts[owner].adapts[each.id], "causal": each.causal}
+        return declarations
 
 
 def _private(report: AgentResult | None, point: Mapping[str, Array]) -> Mapping[str, Array]:
@@ -148,6 +168,8 @@ def _declaration(variable: cp.Variable, guessed: bool) -> dict[str, Any]:
     keys: dict[str, Any] = {"size": lower.size if lower.ndim == 1 else lower.shape} if lower.ndim else {}
     if is_integer(variable):
         keys["integer"] = True
+    if kind := matrix_kind(variable):
+        keys[kind] = True
     for side, ends in (("lower", lower), ("upper", upper)):
         keys[side] = ends.flat[0] if ends.min() == ends.max() else ends
     if guessed and variable.value is not None:

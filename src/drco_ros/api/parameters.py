@@ -107,9 +107,13 @@ def _value(parameter: cp.Parameter) -> Any:
 
 
 def _read_again(spec: SetSpec, region: Mapping[str, Any]) -> SetSpec:
-    """Its live fields stay the very same, since their readings are kept by them."""
-    new = read_set(Value(Node.of(region), trail=spec.place.trail), {})
-    return replace(new, fields={**new.fields, **{k: each for k, each in spec.fields.items() if isinstance(each, Live)}})
+    return _with_live(read_set(Value(Node.of(region), trail=spec.place.trail), {}), spec)
+
+
+def _with_live(new: SetSpec, old: SetSpec) -> SetSpec:
+    """Live fields stay the very same, since their readings are kept by them."""
+    live = {key: each for key, each in old.fields.items() if isinstance(each, Live)}
+    return replace(new, fields={**new.fields, **live}, parts=tuple(map(_with_live, new.parts, old.parts)))
 
 
 def _are_equal(a: Any, b: Any) -> bool:

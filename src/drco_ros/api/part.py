@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
+from drco_ros.api.adapting import Adapting
 from drco_ros.api.agent import Agent
 from drco_ros.api.translate import Translator
 from drco_ros.model.errors import InputError, Place, located
@@ -30,7 +31,11 @@ class TranslatedAgent:
             with _translating(agent.name, f"use of {resource.name}") as place:
                 formula = translate(use)
                 self._uses[resource.name] = Source(formula.text, place, formula)
-        self._data = translate.data
+        with _translating(agent.name, "private"):
+            for variable in agent.private:
+                if isinstance(variable, Adapting) and variable.size:
+                    translate(variable)
+        self._data, self.adapts = translate.data, translate.adapts
         self.agent, self.variables = agent, variables
         self.entries, self.folded, self.uncertain = translate.entries, translate.folded, translate.uncertain
         self.placement = {"radio": agent.radio, "origin": agent.origin}

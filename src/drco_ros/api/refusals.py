@@ -6,31 +6,27 @@ from typing import Any
 
 from drco_ros.model.errors import InputError, quoted
 
-_CONES = "it needs a semidefinite cone"
+_CONES = "it needs a cone that the solver lacks"
 _LOGS = "take the variables' logarithms as the variables, and write it with `exp` and `log_sum_exp`"
 _QUASI = "it is only quasiconvex; fix its level, write that as a convex constraint, and search over the level"
 _WHOLE = "write it with variables that are `integer=True` or `boolean=True`, and linear constraints on them"
-_DOMINANT = "diagonal dominance implies it, as `2*diag(X) >= sum(abs(X), axis=1)` with `X == X.T`"
+_LARGEST = "it is the least `k*t + trace(Z)` with `Z >> 0` and `Z + t*I >> X`"
 
 # By cvxpy's class: what users write to get it, and what to write instead.
 _ATOMS = {
-    "sigma_max": ("`norm(X, 2)` of a matrix, or `sigma_max`,", "`norm(X, 'fro')` bounds it from above"),
-    "normNuc": ("`norm(X, 'nuc')`, or `normNuc`,", "`sum(norm(X, axis=0))` bounds it from above"),
-    "lambda_max": (
-        "`lambda_max`",
-        f"{_CONES}; `v @ X @ v` with an uncertain v in the unit ball is max(it, 0) at worst",
+    "normNuc": (
+        "`norm(X, 'nuc')`, or `normNuc`,",
+        "it is the least `(trace(U) + trace(V))/2` with `bmat([[U, X], [X.T, V]]) >> 0`",
     ),
-    "lambda_min": (
-        "`lambda_min`",
-        f"{_CONES}; for `lambda_min(X) >= t`, write `v @ X @ v >= t*(v @ v)` with v in a ball",
-    ),
-    "lambda_sum_largest": ("`lambda_sum_largest`", f"{_CONES}; for a diagonal matrix, use `sum_largest`"),
-    "lambda_sum_smallest": ("`lambda_sum_smallest`", f"{_CONES}; for a diagonal matrix, use `sum_smallest`"),
-    "log_det": ("`log_det`", f"{_CONES}; for a diagonal or triangular matrix, use `sum(log(diag(X)))`"),
-    "tr_inv": ("`tr_inv`", f"{_CONES}; for a diagonal matrix, use `sum(inv_pos(diag(X)))`"),
+    "lambda_sum_largest": ("`lambda_sum_largest`", _LARGEST),
+    "lambda_sum_smallest": ("`lambda_sum_smallest`", f"negate the matrix and the sum; for the largest, {_LARGEST}"),
+    "tr_inv": ("`tr_inv`", "it is the least `trace(Y)` with `bmat([[X, I], [I, Y]]) >> 0`"),
     "von_neumann_entr": ("`von_neumann_entr`", f"{_CONES}; for a diagonal matrix, use `sum(entr(diag(X)))`"),
     "quantum_rel_entr": ("`quantum_rel_entr`, or `quantum_cond_entr`,", f"{_CONES}; on diagonals, use `rel_entr`"),
-    "MatrixFrac": ("`matrix_frac` with a matrix that varies", f"{_CONES}; for a diagonal one, sum `quad_over_lin`"),
+    "MatrixFrac": (
+        "`matrix_frac` with a matrix that varies",
+        "it is the least t with `bmat([[P, x], [x.T, t]]) >> 0`, for a column x",
+    ),
     "Prod": ("`prod` of variables", "maximise `geo_mean` or `sum(log(x))`, or minimise `inv_prod`"),
     "cumprod": ("`cumprod`", "write `exp(cumsum(z))`, with z the logarithms"),
     "gmatmul": ("`gmatmul`", _LOGS),
@@ -47,7 +43,6 @@ _ATOMS = {
     "normcdf": ("`normcdf`", "compare its argument with the quantile, or use `log_normcdf`"),
     **{name: (f"`{name}`", _QUASI) for name in ("dist_ratio", "gen_lambda_max", "condition_number", "length", "sign")},
     **{name: (f"`{name}`", _WHOLE) for name in ("ceil", "floor", "And", "Or", "Not", "Xor")},
-    "PSD": ("`>>`, `<<` or `PSD` constraint", f"{_CONES}; {_DOMINANT}"),
     "FiniteSet": ("`FiniteSet` constraint", _WHOLE),
     "RSOC": ("`RSOC` constraint", "write `quad_over_lin(x, u) <= 2*t` for each cone"),
     "PowConeND": ("`PowConeND` constraint", "write `abs(z) <= geo_mean(w, alpha)` for each cone"),
@@ -56,12 +51,10 @@ _ATOMS = {
 }
 _ATTRIBUTES = {
     **dict.fromkeys(["complex", "imag", "hermitian"], "give the real and the imaginary part a variable each"),
-    **dict.fromkeys(["PSD", "NSD"], f"{_CONES}; {_DOMINANT}"),
-    "symmetric": "declare a plain matrix, and add the constraint `X == X.T`",
     "diag": "declare a vector, and use its `diag`",
     "sparsity": "declare a plain matrix, with both bounds 0 outside the pattern",
 }
-_OF_NEGATED = {"lambda_max": "lambda_min", "lambda_sum_largest": "lambda_sum_smallest"}  # cvxpy's -f(-X)
+_OF_NEGATED = {"lambda_sum_largest": "lambda_sum_smallest"}  # cvxpy's -f(-X)
 
 
 def unsupported(atom: Any) -> InputError:

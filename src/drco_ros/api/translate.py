@@ -13,6 +13,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from drco_ros.api.adapting import Adapting
 from drco_ros.api.constants import Known, is_fixed, numbers, numbers_or_sparse, operands, parameters, varies, walk
 from drco_ros.api.refusals import refusal, unsupported
 from drco_ros.api.uncertain import Uncertain
@@ -37,6 +38,7 @@ class Translator(Writer):
     def __init__(self, variables: Mapping[int, str]) -> None:
         super().__init__(variables.values())
         self.uncertain: dict[str, Uncertain] = {}
+        self.adapts: dict[int, list[str]] = {}  # by a rule's number: the names of its parameters
         self.entries: dict[int, str] = {}  # of plain parameters, by cvxpy's number: their names in `data`
         self.folded: set[int] = set()  # and those whose present values have gone into a constant
         self._variables = variables
@@ -100,6 +102,8 @@ class Translator(Writer):
         raise unsupported(expr)
 
     def _leaf(self, leaf: Any) -> Formula:
+        if isinstance(leaf, Adapting):
+            self.adapts[leaf.id] = [self(parameter).detail for parameter in leaf.to]
         if isinstance(leaf, cp.Variable):
             return self.name(self._variables[leaf.id])
         if isinstance(leaf, Uncertain):
@@ -325,6 +329,25 @@ def _huber(translate: Translator, atom: Any) -> Formula:
     return translate.call("huber", translate(atom.args[0]), translate(atom.M))
 
 
+def _cvar(translate: Translator, atom: Any) -> Formula:
+    level = atom.level if isinstance(atom.level, cp.Expression) else cp.Constant(numbers(atom.level, "the level"))
+    loss = translate(atom.args[0])
+    return translate.call("cvar", loss, translate.constant(numbers(translate.fold(level), "the level")))
+
+
+def _of_matrix(name: str) -> Rule:
+    def rule(translate: Translator, atom: Any) -> Formula:
+        (matrix,) = atom.args
+        negated = name == "lambda_max" and type(matrix).__name__ == "NegExpression"  # so cvxpy writes `lambda_min`
+        if negated:
+            value = translate.make("neg", translate.call("lambda_min", translate(matrix.args[0])))
+        else:
+            value = translate.call(name, translate(matrix))
+        return translate.shaped(value, (), atom.shape)
+
+    return rule
+
+
 _MOVES = "special_index reshape Promote broadcast_to Hstack Vstack Concatenate diag_vec diag_mat upper_tri"
 _ELEMENTWISE = "abs exp log log1p sin cos tan tanh entr logistic xexp rel_entr kl_div maximum minimum"
 _RULES: dict[str, Rule] = {
@@ -361,6 +384,9 @@ _RULES: dict[str, Rule] = {
     "quad_over_lin": _quad_over_lin,
     "QuadForm": _with_matrix("quad_form"),
     "MatrixFrac": _with_matrix("matrix_frac"),
+    **{name: _of_matrix(name) for name in ("lambda_max", "log_det", "sigma_max")},
+    "expectation": lambda translate, atom: translate.call("expectation", translate(atom.args[0])),
+    "cvar": _cvar,
 }
 
 
@@ -398,6 +424,7 @@ _CONSTRAINTS: dict[str, Rule] = {
     "NonPos": _with_zero("<="),
     "Zero": _with_zero("=="),
     "SOC": _second_order,
+    "PSD": lambda translate, cone: translate.make(">=", translate.call("lambda_min", translate(cone.args[0])), 0),
     "ExpCone": _exponential,
     "PowCone3D": _power_cone,
 }

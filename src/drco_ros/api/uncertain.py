@@ -10,11 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from drco_ros.api.constants import Varying, expressions_in, is_fixed, numbers, parameters, varies
-from drco_ros.model.arrays import Array, Shape
+from drco_ros.model.arrays import Array
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.reader import read_set
-from drco_ros.model.fleet import SetSpec
-from drco_ros.model.sets import SETS
 
 
 class Uncertain(Varying):
@@ -29,7 +27,7 @@ class Uncertain(Varying):
         trail = (name,) if name else ()
         spec = read_set(Value(Node.of(_filled(region, "the set", _present_or_ones)), trail=trail), {})
         # A set with parameters is checked when it is used: until then they may have no values, or unfit ones.
-        super().__init__(_shape(spec) if has_parameters(region) else spec.build({}).shape, name or "y")
+        super().__init__(spec.recipe({}).shape if has_parameters(region) else spec.build({}).shape, name or "y")
 
     @property
     def region(self) -> Mapping[str, Any]:
@@ -40,6 +38,11 @@ class Uncertain(Varying):
     @region.setter
     def region(self, region: Mapping[str, Any]) -> None:
         self._region = region
+
+    @property
+    def written(self) -> Mapping[str, Any]:
+        """The set, with its parameters as they are."""
+        return self._region
 
     def region_parameters(self) -> list[cp.Parameter]:
         return parameters(self._region)
@@ -60,13 +63,3 @@ def _filled(given: Any, what: str, value: Callable[[Any, str], Array]) -> Any:
 def _present_or_ones(given: Any, what: str) -> Array:
     unset = has_parameters(given) and not varies(given, {}) and given.value is None
     return np.ones(given.shape) if unset else numbers(given, what)
-
-
-def _shape(spec: SetSpec) -> Shape:
-    """The shape of y, from the shapes of the set's fields alone."""
-    fields = {key: SETS[spec.kind].FIELDS[key].holds for key in spec.fields}
-    if vectors := [spec.fields[key].shape for key, holds in fields.items() if holds == "vector"]:
-        return max(vectors, key=lambda shape: (np.prod(shape), len(shape)))
-    key = next(key for key, holds in fields.items() if holds in ("count", "rows"))
-    entry = spec.fields[key]
-    return (int(np.asarray(entry)),) if fields[key] == "count" else entry.shape[1:]

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from drco_ros.api.adapting import Adapting
 from drco_ros.api.agent import Agent
-from drco_ros.api.bounds import declared_bounds, is_integer
+from drco_ros.api.bounds import declared_bounds, is_integer, matrix_kind
 from drco_ros.api.text import Names
 from drco_ros.model.errors import InputError, Place, located, quoted
 
@@ -44,6 +45,8 @@ def fleet_variables(
     for agent in agents:
         with located(Place(trail=(agent.name,))):
             for variable in agent.variables():
+                if isinstance(variable, Adapting):
+                    owners.setdefault(variable.id, agent.name)
                 coupled |= owners.get(variable.id, agent.name) != agent.name
                 found[variable.id] = variable
                 users[variable.id].add(agent.name)
@@ -70,6 +73,8 @@ def _difference(a: cp.Variable, b: cp.Variable) -> str:
         return "shapes"
     if is_integer(a) != is_integer(b):
         return "kinds, whole and continuous"
+    if matrix_kind(a) != matrix_kind(b):
+        return "kinds of matrix"
     return "" if np.array_equal(declared_bounds(a), declared_bounds(b)) else "bounds"
 
 

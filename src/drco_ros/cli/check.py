@@ -93,7 +93,7 @@ def execute(args: argparse.Namespace) -> int:
             Links(fleet, robot.name)
             local = check_robot(fleet, robot.name)
             proofs[robot.name] = local.methods() if local else None
-            if local and (others := relied_on(local.problem, local.facts)):
+            if local and (others := relied_on(local.rewritten.written, local.facts)):
                 relies_on[robot.name] = others
     derived = list(_derived(fleet))
     warnings = _warnings(fleet)

@@ -62,6 +62,8 @@ def _outline(robot: Robot) -> Any:
     for variable in robot.variables:
         if variable.integer:
             sizes[variable.name]["integer"] = "true"
+        if variable.matrix:
+            sizes[variable.name][variable.matrix] = "true"
     return {ELSEWHERE: "true", "variables": with_bounds(sizes, robot.variables)} if sizes else ELSEWHERE
 
 

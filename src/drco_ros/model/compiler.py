@@ -37,8 +37,9 @@ _ELSEWHERE = {
     "transpose": "`a.T`",
     "vstack": "`[a, b]`",
     "outer": "`a[:, None]*b`",
-    "diag": "`d*v` for diag(d) @ v, and `M[arange(n), arange(n)]` for a diagonal",
-    "trace": "`sum(A*B)` for trace(A.T @ B)",
+    **dict.fromkeys(["E", "expected", "expect"], "`expectation(a)`"),
+    **dict.fromkeys(["bmat", "block"], "`concatenate(A, B, axis=1)` for each row of blocks, and `axis=0` for the rows"),
+    "logdet": "`log_det(A)`",
     "ln": "`log(a)`",
 }
 _NO_VALUE = constant(0)  # stands for a part of an index that is not an array

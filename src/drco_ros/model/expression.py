@@ -97,7 +97,7 @@ class Atom:
 
     name: str  # cvxpy's name
     define: Callable[..., Expr]
-    convexity: Literal["convex", "concave"]
+    convexity: Literal["affine", "convex", "concave"]
     monotone: tuple[Monotone, ...]  # in each argument
     domain: tuple[Need, ...]  # of each argument
     elementwise: bool

@@ -12,7 +12,8 @@ from drco_ros.model import build
 from drco_ros.model.arrays import Array
 from drco_ros.model.compiler import Compiler
 from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
-from drco_ros.model.expression import Expr, constant, order, value_of
+from drco_ros.model.expression import Expr, constant, order
+from drco_ros.model.families import Family
 from drco_ros.model.file.parser import read_constraint, read_expression
 from drco_ros.model.formula import Formula
 from drco_ros.model.frames import Origin
@@ -20,15 +21,14 @@ from drco_ros.model.implied.premises import Premises
 from drco_ros.model.live import Live
 from drco_ros.model.problem import Layout, Named, Problem, Term, Use, Variable
 from drco_ros.model.resource import SharedResource
-from drco_ros.model.sets import SETS
-from drco_ros.model.sets.base import UncertaintySet
+from drco_ros.model.set_spec import Entry as Entry
+from drco_ros.model.set_spec import SetSpec as SetSpec
+from drco_ros.model.set_spec import current, values_of
 from drco_ros.model.settings import Algorithm, Network, Radio, Runs
-from drco_ros.model.sparse import Sparse
+from drco_ros.model.symmetry import declared_terms
 
 FORMAT = 1
 NODE = "drco"  # the name of every robot's ROS node
-
-Entry = Array | Sparse | Live
 
 
 @dataclass(frozen=True)
@@ -46,42 +46,6 @@ class Source:
     @cached_property
     def as_constraint(self) -> Formula:
         return self.formula or read_constraint(self.text)
-
-
-@dataclass(frozen=True, eq=False)
-class SetSpec:
-    """A set as it was written. Its fields may follow topics."""
-
-    kind: str
-    fields: Mapping[str, Entry]
-    place: Place
-    named: Mapping[str, str] = field(default_factory=dict)  # by field: the entry of `data` that it was given as
-
-    @property
-    def follows_topics(self) -> bool:
-        return any(isinstance(entry, Live) for entry in self.fields.values())
-
-    def build(self, live: Mapping[Live, Array]) -> UncertaintySet:
-        return self._build(live) if self.follows_topics else self._fixed
-
-    @cached_property
-    def _fixed(self) -> UncertaintySet:
-        return self._build({})
-
-    def _build(self, live: Mapping[Live, Array]) -> UncertaintySet:
-        kind = SETS[self.kind]
-        with located(self.place):
-            given = {key: value_of(constant(_current(entry, live))) for key, entry in self.fields.items()}
-            for key, values in given.items():
-                if values.ndim and kind.FIELDS[key].holds in ("count", "number"):
-                    raise InputError(f"`{key}` is a single number")
-            return kind.from_fields(given)
-
-
-def _current(entry: Entry, live: Mapping[Live, Array]) -> Array | Sparse:
-    if not isinstance(entry, Live):
-        return entry
-    return live[entry] if entry in live else entry.placeholder()
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +77,7 @@ class Robot:
 
     @property
     def live(self) -> tuple[Live, ...]:
-        entries = [*self.data.values(), *(e for spec in self.sets.values() for e in spec.fields.values())]
+        entries = [*self.data.values(), *(e for spec in self.sets.values() for e in spec.entries())]
         return tuple(dict.fromkeys(entry for entry in entries if isinstance(entry, Live)))
 
     def follows_topics(self, constraint: Source) -> bool:
@@ -225,13 +189,15 @@ class Fleet:
         live = live or {}
         if robot.withheld:
             raise InputError("this file does not hold that robot's entry; use the robot's own file", robot.place)
-        sets = {key: spec.build(live) for key, spec in robot.sets.items()}
+        declared = {key: spec.declared(live) for key, spec in robot.sets.items()}
+        sets = {key: values_of(each) for key, each in declared.items()}
         copies = tuple(replace(variable, name=key) for key, variable in self.named_by(robot).items())
         names = {
             **{v.name: Expr("variable", (), v.shape, v.name) for v in self.variables + robot.variables + copies},
-            **{key: constant(_current(entry, live)) for key, entry in robot.data.items()},
+            **{key: constant(current(entry, live)) for key, entry in robot.data.items()},
             **{key: each.express(key) for key, each in sets.items()},
         }
+        adapting = frozenset(variable.name for variable in robot.variables if variable.adapts)
         compiler = Compiler(names)
         for key, source in robot.definitions.items():
             with located(source.place):
@@ -240,10 +206,10 @@ class Fleet:
         constraints = tuple(
             earlier.constraints[number]
             if earlier and not robot.follows_topics(source) and source.as_constraint not in changed
-            else _constraint(source, compiler)
+            else _constraint(source, compiler, adapting)
             for number, source in enumerate(robot.constraints)
         )
-        return Problem(
+        problem = Problem(
             self.variables,
             robot.variables,
             sets,
@@ -255,7 +221,16 @@ class Fleet:
             resources=self.resources,
             coupled=self.coupled,
             nonconvex=self.algorithm.nonconvex,
+            families={key: each for key, each in declared.items() if isinstance(each, Family)},
         )
+        return self._with_declared_terms(problem, robot) if any(v.matrix for v in problem.variables) else problem
+
+    def _with_declared_terms(self, problem: Problem, robot: Robot) -> Problem:
+        """A shared matrix is kept symmetric or semidefinite by the first robot, and by each one that names it."""
+        named = frozenset[str]().union(*(term.expr.variables for term in (problem.objective, *problem.conditions)))
+        shared = [each for each in self.variables if each.name in named or robot.name == self.roster[0]]
+        terms = declared_terms([*shared, *problem.variables[len(self.variables) :]], robot.place)
+        return replace(problem, constraints=(*problem.constraints, *terms))
 
 
 def _objective(source: Source, compiler: Compiler) -> Term:
@@ -287,12 +262,13 @@ def _use(resource: SharedResource, source: Source, compiler: Compiler) -> Use:
     return Use(resource, Term("==" if resource.is_exact else "<=", signed, source.place, source.text))
 
 
-def _constraint(source: Source, compiler: Compiler) -> Term:
+def _constraint(source: Source, compiler: Compiler, adapting: frozenset[str]) -> Term:
     with located(source.place):
         relation, difference, sides = compiler.constraint(source.as_constraint)
-        if relation == "==" and difference.uncertain:
+        if relation == "==" and difference.uncertain and adapting.isdisjoint(difference.variables):
             raise InputError(
                 f"{quoted(source.text)} is an equality, which cannot hold for every value of "
-                f"{', '.join(sorted(difference.uncertain))}; use <= or >= with a margin"
+                f"{', '.join(sorted(difference.uncertain))}; use <= or >= with a margin, "
+                "or let a variable in it follow by `adapts`"
             )
     return Term(relation, difference, source.place, source.text, sides)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from drco_ros.model.arrays import LEAST_POSITIVE, Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.expression import Atom, Expr, constant, value_of
 from drco_ros.model.graph import gather, join, make
+from drco_ros.model.matrix_functions import MATRIX_FUNCTIONS
 
 _abs = functools.partial(build.elementwise, "abs")
 _exp = functools.partial(build.elementwise, "exp")
@@ -336,6 +338,32 @@ def _matrix_frac(a: Expr, matrix: Expr) -> Expr:
     return build.reduce("sum_squares", build.matmul(constant(np.linalg.inv(lower)), a))
 
 
+def _risk(name: str, convexity: Literal["affine", "convex"], a: Expr, *options: float) -> Expr:
+    """Until `rewrites/` replaces it, it has the range and the domain of its argument."""
+    atom = Atom(name, lambda v: v, convexity, ("increasing",), ("any",), elementwise=True, options=options)
+    return _apply(atom, a)
+
+
+def _cvar(a: Expr, level: Expr) -> Expr:
+    if not 0 < (share := number(level, "the level")) <= 1:
+        raise InputError(f"needs a level above 0 and at most 1, such as 0.05 for the worst 5%, not {share:g}")
+    return _risk("cvar", "convex", a, share)
+
+
+def _concatenate(first: Expr, *more: Expr, axis: Expr | None = None) -> Expr:
+    """With no axis, all entries as one vector."""
+    whole_vector = build.concatenate([first, *more])
+    if axis is None:
+        return whole_vector
+    starts = np.cumsum([0, first.size, *(part.size for part in more)])
+    places = [start + build.positions(part) for start, part in zip(starts, (first, *more), strict=False)]
+    chosen = whole(axis, "the axis")
+    try:
+        return build.take(whole_vector, np.concatenate(places, chosen))
+    except (ValueError, OverflowError):
+        raise InputError(f"cannot join shapes {' and '.join(str(p.shape) for p in places)} along that axis") from None
+
+
 def _unary(op: str) -> Callable[[Expr], Expr]:
     return lambda a: build.elementwise(op, a)
 
@@ -362,7 +390,7 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "norm": _norm,
     "arange": _arange,
     "reshape": _reshape,
-    "concatenate": lambda first, *more: build.concatenate([first, *more]),
+    "concatenate": _concatenate,
     "huber": _huber,
     "logistic": _logistic,
     "log_sum_exp": _log_sum_exp,
@@ -378,5 +406,9 @@ FUNCTIONS: dict[str, Callable[..., Expr]] = {
     "quad_over_lin": _quad_over_lin,
     "quad_form": quad_form,
     "matrix_frac": _matrix_frac,
+    **MATRIX_FUNCTIONS,
+    "expectation": lambda a: _risk("expectation", "affine", a),
+    "cvar": _cvar,
 }
+RISKS = ("expectation", "cvar")
 CONSTANTS = {"pi": math.pi, "inf": math.inf}

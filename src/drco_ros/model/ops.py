@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from drco_ros.model import spectra
 from drco_ros.model.arrays import Array, Mask
 from drco_ros.model.expression import Convexity, Expr, Monotone, Need
 
@@ -186,16 +187,21 @@ _RECORDS = (
     Op("norm", _GROUP, lambda node, a: np.sqrt(_sum_squares(node, a)), "convex", _IN_SIZE, _anywhere, _no_polynomial),
     # `param` is how many, and less than the size of a group.
     Op("sum_largest", _GROUP, _sum_largest, "convex", _RISING, _anywhere, _no_polynomial),
+    # Of the symmetric part of a square matrix. `log_det` is minus infinity unless that is positive definite.
+    Op("lambda_max", _OTHER, _each(spectra.largest_eigenvalues), "convex", ("none",), _anywhere, _no_polynomial),
+    Op("log_det", _OTHER, _each(spectra.log_determinants), "concave", ("none",), _anywhere, _no_polynomial),
     # Only the oracle writes the rest. `soft_max` is log(sum(exp(.))). At a kink, the enclosure of a slope holds both
     # sides: `sign` is the slope of `abs`; `leader` is 1 at the k largest of each group, with (groups, k) in `param`;
-    # `jump` is the slope of those two.
+    # `jump` is the slope of those two. `top_projector` and `inverse` are the slopes of `lambda_max` and `log_det`.
     Op("soft_max", _GROUP, _soft_max, "convex", _RISING, _anywhere, _no_polynomial),
     Op("sign", _ENTRY, _each(np.sign), "neither", (), _anywhere, _no_polynomial),
     Op("leader", _OTHER, _leader, "neither", (), _anywhere, _no_polynomial),
     Op("jump", _ENTRY, _each(np.zeros_like), "neither", (), _anywhere, _no_polynomial),
+    Op("top_projector", _OTHER, _each(spectra.top_projectors), "neither", (), _anywhere, _no_polynomial),
+    Op("inverse", _OTHER, _each(spectra.inverses), "neither", (), _anywhere, _no_polynomial),
 )
 OPS = {op.name: op for op in _RECORDS}
-ORACLE_ONLY = ("soft_max", "sign", "leader", "jump")
+ORACLE_ONLY = ("soft_max", "sign", "leader", "jump", "top_projector", "inverse")
 
 
 def check_table(what: str, rules: Collection[str], without: Collection[str] = ()) -> None:

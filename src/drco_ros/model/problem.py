@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +11,21 @@ import numpy as np
 from drco_ros.model.arrays import Array, Mask, Shape
 from drco_ros.model.errors import Place
 from drco_ros.model.expression import Expr
+from drco_ros.model.families import Family
 from drco_ros.model.resource import SharedResource
 from drco_ros.model.sets.base import UncertaintySet
 
 if TYPE_CHECKING:
     from drco_ros.model.implied.premises import Premises
+
+
+@dataclass(frozen=True)
+class Adapts:
+    """The uncertain parameters that a variable is affine in. If `causal`, row k sees their rows before k."""
+
+    to: tuple[str, ...]
+    causal: bool
+    place: Place
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +37,8 @@ class Variable:
     declared: Variable | None = None  # with its bounds as they were written, before any was derived
     integer: bool = False  # its bounds are then whole numbers too
     guess: Array | None = None  # flat; where a local search starts
+    adapts: Adapts | None = None  # its bounds then hold for every y
+    matrix: str = ""  # one of `symmetry.KINDS`, if it is declared so
 
     @property
     def size(self) -> int:
@@ -101,6 +113,7 @@ class Problem:
     resources: tuple[SharedResource, ...] = ()  # all of the fleet's
     coupled: bool = False  # as in `Fleet`
     nonconvex: str = "refuse"  # as in `Algorithm`
+    families: Mapping[str, Family] = field(default_factory=dict)  # their supports are among the `sets`
 
     @property
     def variables(self) -> tuple[Variable, ...]:

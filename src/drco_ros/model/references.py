@@ -164,6 +164,11 @@ class _Binder:
             raise InputError(f"{quoted(text)} {self._not_a_variable(owner, name)}")
         if owner is self._robot:
             return name
+        if any(variable.adapts for variable in owner.variables if variable.name == name):
+            raise InputError(
+                f"{quoted(text)} adapts to what only {owner.name} sees; "
+                f"let {owner.name} bound it by a variable that does not adapt, and name that"
+            )
         self._named[owner.name, name] = None
         return dotted(owner.name, name)
 

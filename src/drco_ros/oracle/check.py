@@ -61,7 +61,7 @@ def checked(problem: Problem) -> Checked:
             if not _is_convex(term, analysis):
                 _check_nonconvex(term, problem.nonconvex, analysis, signs)
                 nonconvex.add(term)
-        if count_cases({name: problem.sets[name] for name in term.expr.uncertain}) > CASES:
+        if count_cases({name: problem.sets[name] for name in term.expr.uncertain.difference(problem.families)}) > CASES:
             oracles(term, problem.sets)  # only their plans tell whether that many are tied together
     return Checked(signs.facts, frozenset(nonconvex))
 
@@ -176,7 +176,7 @@ def _check_nonconvex(term: Term, setting: str, analysis: Analysis, signs: Signs)
 def _is_beyond_search(node: Expr) -> bool:
     if node.op == "power":
         return all(arg.variables for arg in node.args)
-    return node.op in ("sin", "cos", "tan", "tanh") and bool(node.variables)
+    return node.op in ("sin", "cos", "tan", "tanh", "lambda_max", "log_det") and bool(node.variables)
 
 
 def _curvature_error(term: Term, analysis: Analysis, signs: Signs) -> str:

@@ -35,7 +35,7 @@ def _segment(low: float, high: float) -> Space:
     return Space([Box(np.array([low]), np.array([high]))])
 
 
-def _outer(function: Function, core: Expr) -> Function:
+def outer_function(function: Function, core: Expr) -> Function:
     leaf = coordinates(1)
     return Function(rewrite(function.plain, lambda node: node, {core: leaf}), leaf)
 
@@ -43,7 +43,7 @@ def _outer(function: Function, core: Expr) -> Function:
 def find_root(function: Function) -> Expr | None:
     """The square root, such as a norm, that the function is affine in, if there is one."""
     for node in [function.plain, *bottlenecks(function.plain)]:
-        if node.op == "pow" and node.param[0] == 0.5 and degree(_outer(function, node).expr, in_uncertain) == 1:
+        if node.op == "pow" and node.param[0] == 0.5 and degree(outer_function(function, node).expr, in_uncertain) == 1:
             return node
     return None
 
@@ -54,7 +54,7 @@ class Squared(General):
     def __init__(self, function: Function, space: Space, root: Expr, square: General) -> None:
         super().__init__(function, space, False, False)
         self._square = square
-        self._outer = _outer(function, root)
+        self._outer = outer_function(function, root)
 
     def bound(self, section: Section, found: Maxima, cutoffs: Cutoffs) -> Maximum:
         outer, square = Section(self._outer, section.point), Section(self._square.function, section.point)
@@ -77,7 +77,7 @@ class Composed(Method):
     def __init__(self, function: Function, space: Space, core: Expr, highest: Method, lowest: Method) -> None:
         super().__init__(function, space)
         self._core = core
-        self._outer = _outer(function, core)
+        self._outer = outer_function(function, core)
         # An end of the core's range toward which the outer function only falls needs no accuracy.
         slope = ranges(self._outer, _segment(*ranges(function, space).of(core)[:, 0])).of(self._outer.gradient)[:, 0]
         self._ends = {1: highest} if slope[0] > -NEGLIGIBLE else {-1: lowest} if slope[1] < NEGLIGIBLE else {}

@@ -72,6 +72,8 @@ class Analysis:
         record = node.param if node.op == "atom" else OPS[node.op]
         if record.convexity in ("convex", "concave"):
             return self._compose(node, record.convexity == "convex", record.monotone)
+        if node.op == "atom":  # an expectation
+            return self._known[node.args[0]]
         if record.convexity == "neither":
             return _uniform(node.size, False, False)
         return _RULES[node.op](self, node, *(self._known[arg] for arg in node.args))

@@ -124,6 +124,11 @@ def _step(node: Expr, position: int, adjoint: Expr) -> Expr:
     return make("mul", adjoint, make("jump", node))
 
 
+def _unknown(node: Expr, position: int, adjoint: Expr) -> Expr:
+    """Unbounded in every entry of the operand."""
+    return gather(make("sum", _step(node, position, adjoint), size=1), np.zeros(node.args[0].size, np.intp))
+
+
 def _scatter(values: Expr, index: Indices, size: int) -> Expr:
     """The transpose of `take`: each position gets the sum of the values that came from it."""
     counts = np.bincount(index, minlength=size)
@@ -196,5 +201,8 @@ _RULES: dict[str, _Rule] = {
     "sum_squares": _sum_squares,
     "soft_max": _by_slope(lambda node, a: make("exp", _minus(a, _spread(node, node)))),
     **dict.fromkeys(["sign", "leader", "jump"], _step),
+    "lambda_max": _by_slope(lambda node, a: make("top_projector", a)),
+    "log_det": _by_slope(lambda node, a: make("inverse", a)),
+    **dict.fromkeys(["top_projector", "inverse"], _unknown),
 }
 check_table("derivatives", _RULES, without=["const", "take", "norm"])  # `gradient` does `take`, and `inline` `norm`

@@ -17,6 +17,7 @@ from drco_ros.model.expression import Expr
 from drco_ros.model.graph import inline, order
 from drco_ros.model.ops import check_table
 from drco_ros.model.sets.base import EPSILON
+from drco_ros.oracle import matrix_ranges
 
 Interval = Array
 
@@ -246,6 +247,14 @@ def _leader(node: Expr, a: Interval) -> Interval:
     return np.array((may & (may.sum(1, keepdims=True) == k), may), dtype=float).reshape(a.shape)
 
 
+def _of_matrix(ranges: Callable[[Array, Array], Array]) -> Callable[[Expr, Interval], Interval]:
+    def rule(node: Expr, a: Interval) -> Interval:
+        middle, radius = midpoint_radius(a.reshape(2, a.shape[1], -1))
+        return _outward(ranges(middle, radius).reshape(2, node.size, *a.shape[2:]))
+
+    return rule
+
+
 _RULES: dict[str, Callable[..., Any]] = {
     "const": lambda node: between(node.param, node.param),
     "take": lambda node, a: a.take(node.param, 1),
@@ -276,6 +285,10 @@ _RULES: dict[str, Callable[..., Any]] = {
     "sign": lambda node, a: np.where(_holds_zero(a), np.sign(_LINE), np.sign(a)),
     "leader": _leader,
     "jump": lambda node, a: np.where(a[0] == a[1], 0.0, _LINE),
+    "lambda_max": _of_matrix(matrix_ranges.lambda_max),
+    "log_det": _of_matrix(matrix_ranges.log_det),
+    "top_projector": _of_matrix(matrix_ranges.top_projector),
+    "inverse": _of_matrix(matrix_ranges.inverse),
 }
 check_table("intervals", _RULES)
 

@@ -64,6 +64,9 @@ class _Stack:
             copies.append(substitute(together, leaves).args)
         return [join(each) for each in zip(*copies, strict=True)]
 
+    def offsets_at(self, point: Values) -> Offsets:
+        return self.offsets
+
     def _key(self, point: Values) -> list[bytes]:
         return [np.asarray(point[name]).tobytes() for name in self.expr.variables]
 
@@ -74,7 +77,7 @@ class _Stack:
         if self._values is None or self._values[0] != key:
             known: dict[Expr, Array] = {}
             compute(self._nodes, known, as_batch(point) | self._leaves)
-            self._values = key, np.fmax(known[self.expr] + self.offsets.value[:, None], -np.inf)
+            self._values = key, np.fmax(known[self.expr] + self.offsets_at(point).value[:, None], -np.inf)
         return self._values[1]
 
     @np.errstate(all="ignore")
@@ -86,9 +89,28 @@ class _Stack:
             known: dict[Expr, Interval] = {}
             enclose(self._nodes, known, {name: between(values, values) for name, values in leaves.items()})
             ends = precise.narrowed(self._nodes, known) if precise.helps(self._nodes, 1) else known[self.expr]
-            sums = ends[1, :, 0].max(1) + self.offsets.most
+            sums = ends[1, :, 0].max(1) + self.offsets_at(point).most
             self._bounds = key, np.fmin(sums + 2 * EPSILON * np.abs(sums), np.inf)
         return self._bounds[1]
+
+
+class _VaryingStack(_Stack):
+    """One vector g(x, 0) + B(x) @ w. Its offsets are found anew at each x."""
+
+    def __init__(self, expr: Expr, linear: Expr, sets: Sets) -> None:
+        zeros = np.zeros(expr.size)
+        base = np.zeros((sum(each.size for each in sets.values()), 1))
+        super().__init__([expr], sets, base, Offsets(zeros, zeros, zeros, zeros[:, None]), SUPPORT)
+        self._linear = linear
+        self._latest: tuple[list[bytes], Offsets] | None = None
+
+    @np.errstate(all="ignore")
+    def offsets_at(self, point: Values) -> Offsets:
+        key = self._key(point)
+        if self._latest is None or self._latest[0] != key:
+            variables = {name: between(*[np.ravel(point[name])] * 2) for name in self._linear.variables}
+            self._latest = key, offsets(self._linear, self.sets, variables)
+        return self._latest[1]
 
 
 class JointOracle:
@@ -119,7 +141,7 @@ class JointOracle:
         stack = self._stack
         values = stack.values(point)[self._entries]
         entry, base = np.unravel_index(values.argmax(), values.shape)
-        worst = stack.bases[:, base] + stack.offsets.worst[self._entries][entry]
+        worst = stack.bases[:, base] + stack.offsets_at(point).worst[self._entries][entry]
         return (Peak(float(values[entry, base]), {name: worst[stack.places[name]] for name in self.sets}),)
 
     def prove(self, point: Values, target: float, budget: int, hints: Sequence[Values] = ()) -> Proof:
@@ -172,6 +194,15 @@ def joint_oracles(terms: Sequence[Term], sets: Sets, unchained: Container[Term] 
     others = [term for term in terms if term not in added and (term in unchained or is_chained(vectors[term]))]
     stacks = (*_additive(added, vectors, sets), *_at_vertices(others, vectors, sets))
     return {term: JointOracle(stack, position) for group, stack in stacks for position, term in enumerate(group)}
+
+
+def bilinear_oracle(term: Term, sets: Sets) -> JointOracle | None:
+    """For a term of several rows that are affine in y, whose worst y depends on x. It has no `worst_cases`."""
+    vector = options(term.expr)
+    (linear,) = linear_parts([vector], may_vary=True) if vector.size > 1 else (None,)
+    if not linear or _slopes([linear], sets) > _MOST_SLOPES:
+        return None
+    return JointOracle(_VaryingStack(vector, linear, {name: sets[name] for name in sorted(vector.uncertain)}), 0)
 
 
 _Stacks = Iterator[tuple[list[Term], _Stack]]

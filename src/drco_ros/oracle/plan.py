@@ -15,6 +15,7 @@ from drco_ros.model.expression import Expr, constant
 from drco_ros.model.graph import Picker, degree, gather, in_uncertain, join, make, order, raised, rewrite
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.oracle.composed import Composed, Squared, bottlenecks, find_root
+from drco_ros.oracle.dominance import dominated
 from drco_ros.oracle.function import Function, coordinates
 from drco_ros.oracle.methods import Enumeration, General, Method, Support, shape
 from drco_ros.oracle.quadratic import Parabolas, SeveralBalls, TrustRegion, is_separable
@@ -43,7 +44,7 @@ def count_cases(sets: Sets) -> int:
 
 def plan(expr: Expr, sets: Sets, separate: bool = True) -> list[Summand]:
     """Summands whose maxima add up to the expression's."""
-    used = _used(expr, sets)
+    used = coordinates_read(expr, sets)
     function, space = _restricted(expr, sets, used)
     if space.size and degree(function.plain, in_uncertain) <= 1:
         return [Summand(Support(function, space), used)]
@@ -58,6 +59,7 @@ def plan(expr: Expr, sets: Sets, separate: bool = True) -> list[Summand]:
         # Branching visits only the corners of a box, and prunes most of them.
         if not space.boxed.all() and (vertices := space.vertices(limit)) is not None:
             method = Enumeration(function, space, vertices)
+    method = method or dominated(function, space, convex, concave)
     if not method and not concave and (root := find_root(function)):
         square = Function(root.args[0], function.leaf)
         method = Squared(function, space, root, _general(square, space, *shape(square, space)))
@@ -95,7 +97,7 @@ def _composed(function: Function, space: Space) -> Method | None:
     return None
 
 
-def _used(expr: Expr, sets: Sets) -> dict[str, Indices]:
+def coordinates_read(expr: Expr, sets: Sets) -> dict[str, Indices]:
     """The coordinates that the expression reads. A set that is not restrictable counts whole."""
     read = {name: np.zeros(sets[name].size, dtype=bool) for name in sorted(expr.uncertain)}
     for node in order(make("neg", expr)):
@@ -126,7 +128,7 @@ def _restricted(expr: Expr, sets: Sets, used: Mapping[str, Indices]) -> tuple[Fu
 
 def _blocks(expr: Expr, sets: Sets) -> set[tuple[str, int]]:
     """What the expression reads that varies independently: a coordinate of a box, or any other set."""
-    used = _used(expr, sets)
+    used = coordinates_read(expr, sets)
     return {(name, k) for name in used for k in (used[name].tolist() if sets[name].separable else [0])}
 
 
@@ -137,7 +139,7 @@ def _separate(expr: Expr, sets: Sets) -> list[Expr]:
         return [expr]
     groups: list[tuple[set[tuple[str, int]], list[Expr]]] = []
     certain = []
-    for term in _terms(expr, Picker() if count > 2 else None):
+    for term in additive_terms(expr, Picker() if count > 2 else None):
         if not (blocks := _blocks(term, sets)):
             certain.append(term)
             continue
@@ -154,7 +156,7 @@ def _separate(expr: Expr, sets: Sets) -> list[Expr]:
     return [terms[0] if len(terms) == 1 else make("sum", join(terms), size=1) for terms in parts]
 
 
-def _terms(root: Expr, picker: Picker | None) -> Iterator[Expr]:
+def additive_terms(root: Expr, picker: Picker | None) -> Iterator[Expr]:
     """Scalars that add up to the root. One that several paths reach comes once, with their coefficients added."""
     parts: dict[Expr, list[_Part]] = {}
     readers: Counter[Expr] = Counter()

@@ -37,9 +37,14 @@ def rows(term: Term, sets: Sets) -> list[Expr]:
             continue
         cases = _cases(entry, sets, min(share, _COMBINATIONS))
         for case in cases:
-            branches = branches_of(case, 1)
-            result += branches if len(branches) * len(cases) <= share else [case]
+            own = branches_of(case, 1)
+            result += own if len(own) * len(cases) <= share else [case]
     return result
+
+
+def branches(scalar: Expr) -> list[Expr]:
+    """Scalars whose largest is this one."""
+    return Remembered(functools.partial(_branches, Picker()), lambda node, sign: (node, sign))(scalar, 1)
 
 
 def _cases(entry: Expr, sets: Sets, limit: int) -> list[Expr]:

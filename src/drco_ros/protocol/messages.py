@@ -10,6 +10,9 @@ import numpy as np
 
 from drco_ros.model.arrays import Array
 
+# The endings of names in `Report.own`: VARIABLE.PARAMETER.rule has coefficients, and NAME.proof what an audit needs.
+RULE, PROOF = "rule", "proof"
+
 
 def nothing() -> Array:
     return np.zeros(0)
@@ -189,8 +192,12 @@ class Report:
 
     @property
     def plan(self) -> tuple[VariableValue, ...]:
-        """The robot's own variables. After them, `own` tells of the resources, under names that hold a point."""
+        """The robot's own variables. What follows them in `own` has names that hold a point."""
         return tuple(each for each in self.own if "." not in each.name)
+
+    @property
+    def rules(self) -> tuple[VariableValue, ...]:
+        return tuple(each for each in self.own if each.name.endswith(f".{RULE}") and each.name.count(".") == 2)
 
     def of_resources(self, what: str) -> dict[str, VariableValue]:
         """By resource. `what` is `used`, `price` or `conflict`."""

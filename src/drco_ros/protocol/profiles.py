@@ -26,6 +26,7 @@ _IN_ONE_FILE = {
     "resources": "only one of the files has plans of their own; give the other `coupled: true`",
     "nonconvex": "only one of the files sets `nonconvex`",
     "integer variables": "only one of the files has shared variables that are whole numbers",
+    "symmetric variables": "only one of the files has shared variables that are symmetric or semidefinite",
 }
 
 
@@ -57,6 +58,8 @@ def describe(fleet: Fleet) -> dict[str, str]:
         entries[f"upper bound of {variable.name}"] = variable.upper.tolist()
     if whole := [variable.name for variable in fleet.variables if variable.integer]:
         entries["integer variables"] = whole
+    if matrices := {variable.name: variable.matrix for variable in fleet.variables if variable.matrix}:
+        entries["symmetric variables"] = matrices
     if fleet.coupled:
         entries["resources"] = [resource.name for resource in fleet.resources]
     for resource in fleet.resources:

@@ -8,6 +8,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from drco_ros.model import limits
 from drco_ros.model.arrays import Array, Indices, Mask
 
 _LARGEST = sys.float_info.max
@@ -25,13 +26,14 @@ class Cone(IntEnum):
     COST = 6  # the row's value is a cost
     SQUARES = 7  # the row's square is a cost
     ROTATED = 8  # (p, q, w) with sum_squares(w) <= p * q and p, q >= 0
-    # The rest are no convex cones. Only `mixed.py` and `anchor.py` read them.
+    # The next six are no convex cones. Only `mixed.py` and `anchor.py` read them.
     WHOLE = 9  # the row is a variable, and that is a whole number
     PRODUCT = 10  # (t, a, b) with t == a * b
     LENGTH = 11  # (t, w) with t == norm(w)
     RAISED = 12  # (t, a) with t == a**exponent
     EXP = 13  # (t, a) with t == exp(a)
     LOG = 14  # (t, a) with t == log(a)
+    SEMIDEFINITE = 15  # the lower triangle, row by row, of a symmetric matrix with no negative eigenvalue
 
 
 def among(*kinds: Cone) -> Mask:
@@ -63,7 +65,7 @@ class Block:
 
     @property
     def is_convex(self) -> bool:
-        return not (self.cones[:, 0] >= Cone.WHOLE).any()
+        return not ((self.cones[:, 0] >= Cone.WHOLE) & (self.cones[:, 0] <= Cone.LOG)).any()
 
     @property
     def is_linear(self) -> bool:
@@ -131,12 +133,15 @@ def whole_block(integer: Mask) -> Block:
 EMPTY_BLOCK = whole_block(np.zeros(0, bool))
 
 _KINDS = frozenset(Cone)
+_TRIANGLES = frozenset(side * (side + 1) // 2 for side in range(2, 2 * limits.MATRIX_SIDE + 1))
 _FIXED_SIZES: dict[float, int] = {Cone.PRODUCT: 3, Cone.RAISED: 2, Cone.EXP: 2, Cone.LOG: 2}
 
 
 def _is_cone(kind: float, size: float, exponent: float) -> bool:
     if kind in (Cone.EXPONENTIAL, Cone.POWER):
         return size == 3 and (kind == Cone.EXPONENTIAL or 0 < exponent < 1)
+    if kind == Cone.SEMIDEFINITE:
+        return size in _TRIANGLES
     if kind in _FIXED_SIZES:
         return size == _FIXED_SIZES[kind]
     return kind in _KINDS and size >= (3 if kind == Cone.ROTATED else 1) and size.is_integer()

@@ -15,6 +15,7 @@ import numpy as np
 from drco_ros.model.arrays import Array, Indices, Mask
 from drco_ros.solver.block import Cone, among
 from drco_ros.solver.matrix import Matrix
+from drco_ros.solver.semidefinite import Triangles
 
 # Of a result: more than the rounding of exp, log and powers. That grows with the logarithm, which is at most 745.
 LIBM_ROUNDING = 1e-12
@@ -77,6 +78,15 @@ class Cones:
     def exponentials(self) -> Indices:
         return _EXPONENTIALS[self.kinds].nonzero()[0]
 
+    @property
+    def has_matrices(self) -> bool:
+        return Cone.SEMIDEFINITE in self._present
+
+    @cached_property
+    def _triangles(self) -> Triangles:
+        matrices = self.kinds == Cone.SEMIDEFINITE
+        return Triangles(self.starts[matrices], self.sizes[matrices])
+
     @cached_property
     def _shares(self) -> Array:
         """Each mean's exponent a."""
@@ -102,6 +112,7 @@ class Cones:
         point = np.where(self._tails | (self.of_rows == Cone.ZERO), 0.0, 1.0)
         point[self.starts[_ROTATED[self.kinds]] + 1] = 0.0
         point[self.starts[self.exponentials]] = -1.0
+        point[self._triangles.off] = 0.0
         return point
 
     def largest(self, values: Array) -> Array:
@@ -158,6 +169,8 @@ class Cones:
             v = z[at + 1] = np.where(u < 0, z[at + 1], np.maximum(z[at + 1], 0))
             least = np.exp(v / u - 1 + np.log(-u)) * (1 + LIBM_ROUNDING) + _UNDERFLOW
             z[at + 2] = np.maximum(z[at + 2], np.where(u < 0, least, 0.0))
+        if self.has_matrices:
+            self._triangles.into_dual(z)
         return z
 
     def implied(self, lower: Array, upper: Array) -> tuple[Array, Array]:
@@ -177,6 +190,8 @@ class Cones:
             least[at + 1] = _other_factor(shortest[self.means], p, 1 - a) * (1 - LIBM_ROUNDING / (1 - a))
             most = self._on_tails(self.means, _mean(p, q, a) * (1 + LIBM_ROUNDING) + _UNDERFLOW, most)
         least = np.where(self._tails, -most, least)
+        if self.has_matrices:
+            self._triangles.imply(least, most, upper)
 
         if len(self.exponentials):
             at = self.starts[self.exponentials]
@@ -207,6 +222,8 @@ class Cones:
             at = self.starts[self.exponentials]
             y = sizes[at + 1]
             sizes[at] = sizes[at + 1] = np.where(y > 0, y, np.maximum(sizes[at], sizes[at + 2]))
+        if self.has_matrices:
+            self._triangles.complete(sizes, self.largest(sizes))
         return sizes
 
     def suggested(self, sizes: Array) -> Array:
@@ -220,6 +237,8 @@ class Cones:
     def scaling(self, sizes: Array) -> RowMap:
         """A map of the rows onto `for_solver` that brings rows of about these `completed` sizes to about 1."""
         sizes = np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+        if self.has_matrices:
+            self._triangles.scale(sizes)
         if not len(self.means) and not len(self.exponentials):
             return RowMap(1 / sizes)
 

@@ -6,17 +6,22 @@ It is numbered `y * STRIDE + x`, with y counted from 1, and x equal to ONE for t
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
+from drco_ros.model.arrays import Array, Indices
 from drco_ros.model.expression import Expr
 from drco_ros.model.problem import Layout
 from drco_ros.model.sets.base import UncertaintySet
+from drco_ros.model.sets.chances import Chances
+from drco_ros.model.sparse import Sparse
 from drco_ros.solver.block import Block, Cone
-from drco_ros.solver.form import Form, from_entries
+from drco_ros.solver.form import Form, from_entries, stacked
 from drco_ros.solver.lowering import Lowering
-from drco_ros.solver.support import support
+from drco_ros.solver.support import can_be_verified, support
 
 STRIDE = 2**32
 ONE = STRIDE - 1
@@ -33,6 +38,7 @@ class _Bilinear(Lowering):
 
     def __init__(self, layout: Layout, sets: Mapping[str, UncertaintySet]) -> None:
         super().__init__(layout)
+        self._in_parameters = False  # whether the node that is being lowered holds y
         ends = np.cumsum([each.size for each in sets.values()]).tolist()
         self.starts = {name: 1 + end - each.size for (name, each), end in zip(sets.items(), ends, strict=True)}
 
@@ -44,14 +50,30 @@ class _Bilinear(Lowering):
             return Form.of((self.starts[node.param] + np.arange(node.size)) * STRIDE + ONE)
         if node.uncertain and (node.op not in _LINEAR or (node.op == "div" and node.args[1].uncertain)):
             raise _NotBilinearError
+        self._in_parameters = bool(node.uncertain)
+        if node.op == "linear" and node.uncertain:
+            return self._times(node.param, self._forms[node.args[0]])
         return super().lower(node)
 
     def compact(self, form: Form) -> Form:
-        if (form.columns < STRIDE).all():
-            return super().compact(form)
-        if form.columns.size * form.size > _LARGEST:
+        """A new column could not be multiplied by y, nor hold it."""
+        return form if self._in_parameters else super().compact(form)
+
+    def _mapped(self, matrix: Array, form: Form) -> Form:
+        if self._in_parameters and matrix.size * form.width > _LARGEST:
+            return self._times(Sparse.of_dense(matrix), form)
+        return super()._mapped(matrix, form)
+
+    def _times(self, matrix: Sparse, form: Form) -> Form:
+        if matrix.products(form.matrix()) > _LARGEST:
             raise _NotBilinearError
-        return form
+        return form.mapped(matrix)
+
+    def _matmul(self, a: Form, b: Form, rows: int, inner: int, columns: int) -> Form:
+        by_vector = (not a.width and columns == 1) or (not b.width and rows == 1)
+        if self._in_parameters and not by_vector and rows * inner * columns * max(a.width, b.width) > _LARGEST:
+            raise _NotBilinearError
+        return super()._matmul(a, b, rows, inner, columns)
 
     def _cumsum(self, form: Form, length: int) -> Form:
         """Written out where it fits: a new column can neither hold y nor be multiplied by it."""
@@ -79,28 +101,65 @@ class _Bilinear(Lowering):
         return linear + Form(columns.reshape(size, -1), weights.reshape(size, -1), np.zeros(size))
 
 
+@dataclass(frozen=True, eq=False)
+class BilinearTerms:
+    """Row k of a vector is the sum of its  weight * [1, *w][parameter] * [*v, 1][column],  with the sets end to end."""
+
+    rows: Indices
+    parameters: Indices
+    columns: Indices
+    weights: Array
+
+
 @np.errstate(all="ignore")
-def counterpart(layout: Layout, row: Expr, sets: Mapping[str, UncertaintySet], kind: Cone) -> Block | None:
-    """`row <= 0` for every y at once. None unless y only multiplies numbers and affine functions of x."""
-    lowering = _Bilinear(layout, sets)
+def bilinear_terms(layout: Layout, vector: Expr, sets: Mapping[str, UncertaintySet]) -> BilinearTerms | None:
+    """None unless it is affine in x, and in y."""
     try:
-        form = lowering.form(row)
+        form = _Bilinear(layout, sets).form(vector)
     except _NotBilinearError:
         return None
-    _, keys, weights = form.entries()
-    y, x = np.divmod(keys, STRIDE)
-    if ((y > 0) & (x >= layout.size) & (x != ONE)).any():
+    rows, keys, weights = form.entries()
+    y, x = np.divmod(np.append(keys, np.full(form.size, ONE)), STRIDE)
+    if ((x >= layout.size) & (x != ONE)).any():
         return None
-    # a(x) + d(x) @ w <= 0 for every w in the sets  is  a(x) + the sum of each set's support at its d(x) <= 0.
-    total = Form(x[y == 0][None], weights[y == 0][None], form.constant)
+    rows, weights = np.append(rows, np.arange(form.size)), np.append(weights, form.constant)
+    return BilinearTerms(rows, y, np.minimum(x, layout.size), weights)
+
+
+@np.errstate(all="ignore")
+def counterpart(layout: Layout, rows: Expr, sets: Mapping[str, UncertaintySet], kind: Cone) -> Block | None:
+    """`rows <= 0` for every y at once. None unless y only multiplies numbers and affine functions of x.
+
+    Chances may multiply any convex function.
+    """
+    lowering = _Bilinear(layout, sets)
+    try:
+        form = lowering.form(rows)
+        matrix = form.matrix()
+        entries = (slice(*ends) for ends in itertools.pairwise(matrix.starts.tolist()))
+        worst = [_worst_case(lowering, layout, sets, matrix.columns[each], matrix.values[each]) for each in entries]
+    except _NotBilinearError:
+        return None
+    total = worst[0] if len(worst) == 1 else stacked(worst)
+    lowering.builder.inequality(total.with_constant(total.constant + form.constant), kind, lowering.rounding)
+    return lowering.builder.block()
+
+
+def _worst_case(
+    lowering: _Bilinear, layout: Layout, sets: Mapping[str, UncertaintySet], keys: Indices, weights: Array
+) -> Form:
+    """The largest  a(x) + d(x) @ w  over the sets is  a(x) + the sum of each set's support at its d(x)."""
+    y, x = np.divmod(keys, STRIDE)
+    total = Form(x[y == 0][None], weights[y == 0][None], np.zeros(1))
     for name, each in sets.items():
         entry = y - lowering.starts[name]
         mine = (entry >= 0) & (entry < each.size)
         alone, paired = mine & (x == ONE), mine & (x != ONE)
         offset = np.bincount(entry[alone], weights[alone], each.size).astype(float)
         if paired.any():
+            if not can_be_verified(each) or (x[paired].max() >= layout.size and not isinstance(each, Chances)):
+                raise _NotBilinearError
             total += support(lowering.builder, each, from_entries(entry[paired], x[paired], weights[paired], offset))
-        else:
+        elif offset.any():
             total += float(offset @ each.argmax(offset))
-    lowering.builder.inequality(total, kind, lowering.rounding)
-    return lowering.builder.block()
+    return total

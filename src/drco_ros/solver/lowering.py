@@ -16,7 +16,7 @@ from drco_ros.model.evaluate import as_batch, value
 from drco_ros.model.expression import Expr, order
 from drco_ros.model.ops import ORACLE_ONLY, check_table
 from drco_ros.model.problem import Layout, Term
-from drco_ros.solver import atoms
+from drco_ros.solver import atoms, matrices
 from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.builder import EQUAL, Builder
 from drco_ros.solver.form import Form, stacked
@@ -188,6 +188,8 @@ _RULES: dict[str, Callable[..., Form]] = {
     "log": lambda self, node, a: self._atom("log", a),
     "sum_squares": lambda self, node, a: self.builder.squares(a, node.size),
     "norm": lambda self, node, a: self.builder.norm(a, node.size),
+    "lambda_max": lambda self, node, a: matrices.lambda_max(self.builder, a),
+    "log_det": lambda self, node, a: matrices.log_det(self.builder, a),
     "sin": Lowering._without_cones,
     "cos": Lowering._without_cones,
     "tan": Lowering._without_cones,

@@ -33,6 +33,11 @@ _FINE = (
 )  # of a norm's heaviest weight: its unit. SCIP's tolerance applies to the squares, which must not be small.
 _STEEP = 1e6  # a row whose weights span more can mislead a presolve
 
+NO_MATRICES = (
+    "eigenvalues and `log_det` cannot go with whole numbers or `nonconvex: global`, since HiGHS and SCIP have no "
+    "semidefinite cone; make the variables continuous, or fix the whole numbers and solve for each choice"
+)
+
 Stop = Callable[[bool], bool]  # whether to give up now, given whether a point has been found
 
 

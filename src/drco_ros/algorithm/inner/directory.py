@@ -38,7 +38,7 @@ class _Outline:
 def key(name: str, variable: Variable) -> float:
     """Stands for a variable's name, shape, kind and bounds, on which its owner and those who name it must agree."""
     bounds = np.concatenate([variable.lower, variable.upper]) + 0.0
-    words = f"{name} {variable.shape}" + " integer" * variable.integer
+    words = f"{name} {variable.shape}" + " integer" * variable.integer + variable.matrix
     return float(digest(words.encode() + bounds.astype("<f8").tobytes()) >> 12)
 
 

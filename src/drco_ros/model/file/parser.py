@@ -51,6 +51,8 @@ def read_constraint(text: str) -> Formula:
     match reader.tree:
         case ast.Compare(left, [relation], [right]) if type(relation) in _RELATIONS:
             return Formula(_RELATIONS[type(relation)], (reader.read(left), reader.read(right)), None, text)
+        case ast.BinOp(_, ast.RShift() | ast.LShift(), _):
+            raise InputError(f"{quoted(text)} is a matrix inequality; write `A >> B` as `lambda_min(A - B) >= 0`")
         case ast.Compare(_, [ast.Lt() | ast.Gt()], _):
             raise InputError(f"{quoted(text)} is a strict inequality; use <= or >=")
         case ast.Compare(_, [_, _, *_], _):

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from drco_ros.model import limits
 from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.errors import quoted
 from drco_ros.model.file.document import Value
-from drco_ros.model.problem import Variable
+from drco_ros.model.problem import Adapts, Variable
+from drco_ros.model.symmetry import KINDS
 
-_KEYS = ("size", "lower", "upper", "integer", "boolean", "guess")
+_KEYS = ("size", "lower", "upper", "integer", "boolean", "guess", "adapts", "causal", *KINDS)
 
 
 def read_variable(name: str, entry: Value) -> Variable:
@@ -29,7 +32,33 @@ def read_variable(name: str, entry: Value) -> Variable:
         if (lower > upper).any():
             raise entry.error(f"its bounds leave it {'neither 0 nor 1' if boolean else 'no whole number'}")
     guess = _shaped(entry, keys["guess"].array(), "`guess`", shape) if "guess" in keys else None
-    return Variable(name, shape, lower, upper, integer=integer or boolean, guess=guess)
+    if matrix := _matrix_kind(keys, shape):
+        lower = np.maximum(lower, lower.reshape(shape).T.ravel())
+        upper = np.minimum(upper, upper.reshape(shape).T.ravel())
+        if (lower > upper).any():
+            raise entry.error("no symmetric matrix is within its bounds")
+    adapts = _adapts(entry, keys)
+    if adapts and (integer or boolean):
+        raise entry.error("a whole number cannot adapt, since a rule is affine in what it sees")
+    return Variable(name, shape, lower, upper, integer=integer or boolean, guess=guess, adapts=adapts, matrix=matrix)
+
+
+def _matrix_kind(keys: Mapping[str, Value], shape: Shape) -> str:
+    kinds = [kind for kind in KINDS if kind in keys and keys[kind].flag()]
+    if kinds and (len(shape) != 2 or shape[0] != shape[1]):
+        raise keys[kinds[0]].error("needs a square matrix, such as `size: [3, 3]`")
+    if kinds[-2:] == ["psd", "nsd"]:
+        raise keys["nsd"].error("cannot go with `psd`: only the zero matrix is both")
+    return kinds[-1] if kinds else ""
+
+
+def _adapts(entry: Value, keys: Mapping[str, Value]) -> Adapts | None:
+    causal = "causal" in keys and keys["causal"].flag()
+    given = keys.get("adapts")
+    names = [] if not given else given.items() if isinstance(given.node.content, list) else [given]
+    if causal and not names:
+        raise keys["causal"].error("goes with `adapts`, which lists the uncertain parameters that the variable sees")
+    return Adapts(tuple(dict.fromkeys(name.text() for name in names)), causal, entry.place) if names else None
 
 
 def whole_bounds(lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ import numpy as np
 
 from drco_ros.model import limits
 from drco_ros.model.arrays import Array
-from drco_ros.model.errors import quoted, suggestion
+from drco_ros.model.errors import InputError, quoted, suggestion
 from drco_ros.model.file.document import Node, Value, read_file
 from drco_ros.model.file.each import AGENT_KEYS, ELSEWHERE, is_elsewhere, with_each
 from drco_ros.model.file.read_resources import read_resources, read_uses
@@ -40,7 +40,9 @@ from drco_ros.model.paths import is_path
 from drco_ros.model.problem import Variable
 from drco_ros.model.references import bound
 from drco_ros.model.resource import SharedResource
+from drco_ros.model.set_spec import kinds
 from drco_ros.model.sets import SETS
+from drco_ros.model.sets.recipe import Field
 from drco_ros.model.sparse import Sparse
 
 _ABSENT = Value(Node(None))
@@ -72,6 +74,9 @@ def read_as_written(root: Value) -> Fleet:
     top = root.fields(["format", "agents"], _SECTIONS)
     names = _Names()
     variables = _variables(top.get("variables", _ABSENT), names)
+    if adapts := next((variable.adapts for variable in variables if variable.adapts), None):
+        cause = "a shared variable cannot adapt, since only one robot sees each uncertain parameter"
+        raise InputError(f"{cause}; move it to that robot's `variables`", adapts.place)
     data = _data(top.get("data", _ABSENT), names)
     resources = read_resources(top.get("resources", _ABSENT), data)
     entries = _roster(top["agents"])
@@ -251,33 +256,62 @@ def _live(value: Value, covariance: bool = False) -> Live:
     return Live(read_topic(keys["topic"]), kind, shape, initial, sigmas, min_sigma, max_age)
 
 
-def read_set(value: Value, data: Mapping[str, Entry]) -> SetSpec:
-    kind, body = only_key(value, tuple(SETS))
-    schema = SETS[kind].FIELDS
-    bare = kind in schema  # written as `points: [...]`, with no keys of its own
+def read_set(value: Value, data: Mapping[str, Entry], within: str = "") -> SetSpec:
+    """A set or a family of distributions. A part `within` another must be a set."""
+    kind, body = only_key(value, tuple(kinds()))
+    if within and kind not in SETS:
+        raise value.error(f"`{kind}` is a family of distributions, and `{within}` takes a set")
+    schema = kinds()[kind].FIELDS
     required = [key for key, field in schema.items() if field.required]
+    if "support" in schema and body.is_mapping and "support" not in body.entries():
+        raise body.error(
+            "`support` is missing: give a set, such as a `box`, that holds every value; it may be generous"
+        )
+    bare = kind in schema  # written as `points: [...]`, with no keys of its own
     keys = {kind: body} if bare else body.fields(required, [key for key in schema if key not in required])
     fields: dict[str, Entry] = {}
-    named = {}
+    named, parts = {}, []
     for key, given in keys.items():
-        holds = schema[key].holds
-        if holds == "count":
-            fields[key] = np.array(float(given.whole(1, limits.SET_SIZE)))
-        elif given.is_mapping:
-            fields[key] = _entry(given, schema[key].covariance)
-        elif isinstance(given.node.content, str) and given.text().isidentifier() and data:
+        if schema[key].holds in ("set", "sets"):
+            parts = [read_set(part, data, within=key) for part in _parts(given, schema[key])]
+            continue
+        if _is_name(given, schema[key]) and data:
             named[key] = given.choice(data)
-            fields[key] = data[named[key]]
-        else:
-            fields[key] = given.array()
-        if isinstance(numbers := fields[key], np.ndarray) and not np.isfinite(numbers).all():
-            raise given.error("must hold finite numbers, since a set is bounded")
-        shape = fields[key].shape
-        if len(shape) > 2 and not bare:
-            raise given.error("must be a number, a list, or a list of rows")
-        if holds != "limits" and math.prod(shape[1:] if holds == "rows" else shape) > limits.SET_SIZE:
-            raise given.error(f"gives the set more than the limit of {limits.SET_SIZE:,} dimensions")
-    return SetSpec(kind, fields, value.place, named)
+        may_be_open = schema[key].holds == "order" or (within, kind) == ("intersection", "box")
+        fields[key] = data[named[key]] if key in named else _field(given, schema[key], may_be_open)
+        _check_field(given, fields[key], schema[key], may_be_open and key != "center")
+    return SetSpec(kind, fields, value.place, named, tuple(parts))
+
+
+def _parts(given: Value, field: Field) -> list[Value]:
+    if field.holds == "set":
+        return [given]
+    if not isinstance(given.node.content, list) or not 1 <= len(given.node.content) <= limits.SET_PARTS:
+        raise given.error(f"must be a list of 1 to {limits.SET_PARTS:,} sets, as in `[{{box: ...}}, {{ball: ...}}]`")
+    return [part.named(*part.trail, f"set {number}") for number, part in enumerate(given.items(), 1)]
+
+
+def _is_name(given: Value, field: Field) -> bool:
+    is_word = isinstance(given.node.content, str) and given.text().isidentifier()
+    return is_word and field.holds not in ("count", "choice") and given.text().lower() not in ("inf", "infinity")
+
+
+def _field(given: Value, field: Field, may_be_open: bool) -> Entry:
+    if field.holds == "count":
+        return np.array(float(given.whole(1, limits.SET_SIZE)))
+    if field.holds == "choice":
+        return np.array(float(field.choices.index(given.choice(field.choices))))
+    return _entry(given, field.covariance) if given.is_mapping else given.array(finite=not may_be_open)
+
+
+def _check_field(given: Value, entry: Entry, field: Field, may_be_open: bool) -> None:
+    if isinstance(entry, np.ndarray) and not may_be_open and not np.isfinite(entry).all():
+        raise given.error("must hold finite numbers, since a set is bounded")
+    if len(entry.shape) > 2 and field.holds != "points":
+        raise given.error("must be a number, a list, or a list of rows")
+    shape = entry.shape[1:] if field.holds in ("rows", "points") else entry.shape
+    if field.holds != "limits" and math.prod(shape) > limits.SET_SIZE:
+        raise given.error(f"gives the set more than the limit of {limits.SET_SIZE:,} dimensions")
 
 
 def _definitions(section: Value, names: _Names) -> dict[str, Source]:
@@ -305,6 +339,10 @@ def _robot(
     for key, spec in keys.get("uncertain", _ABSENT).entries().items():
         names.claim(key, "an uncertain parameter", spec)
         sets[key] = read_set(spec, data)
+    for adapts in (variable.adapts for variable in variables if variable.adapts):
+        if unknown := next((key for key in adapts.to if key not in sets), None):
+            cause = f"`adapts` names {quoted(unknown)}, which is none of this robot's uncertain parameters"
+            raise InputError(cause + suggestion(unknown, sets), adapts.place)
     lines = keys["constraints"].items() if "constraints" in keys else []
     numbered = [line.named(name, f"constraint {number}") for number, line in enumerate(lines, 1)]
     return Robot(

@@ -6,6 +6,7 @@ import stat
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -46,8 +47,15 @@ def with_tables(document: Node, file: str) -> Node:
     return _replaced(Value(document, file), load) if _has_key(document, "csv") else document
 
 
+def _lists_mappings(node: Node) -> bool:
+    """As an intersection does."""
+    return isinstance(node.content, list) and any(isinstance(first.content, dict) for first in node.content[:1])
+
+
 def _has_key(node: Node, key: str) -> bool:
     entries = node.content
+    if _lists_mappings(node):
+        return any(_has_key(each, key) for each in cast(list[Node], entries))
     return isinstance(entries, dict) and (key in entries or any(_has_key(each, key) for each in entries.values()))
 
 
@@ -75,6 +83,8 @@ def _replaced(value: Value, rule: Callable[[Value], Node | None]) -> Node:
         return value.node
     if keys and len(keys) > _ARRAY_DEPTHS[keys[0]] and (new := rule(value)):
         return new
+    if _lists_mappings(value.node):
+        return replace(value.node, content=[_replaced(item, rule) for item in value.items()])
     if not value.is_mapping:
         return value.node
     return replace(value.node, content={key: _replaced(entry, rule) for key, entry in value.entries().items()})

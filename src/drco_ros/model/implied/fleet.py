@@ -144,7 +144,9 @@ def _why_open(error: OpenEndError) -> str:
 
 def _certain_terms(fleet: Fleet, robot: Robot) -> Iterator[Term]:
     """Those that are the same in every run."""
-    if robot.constraints:
-        for source, term in zip(robot.constraints, fleet.problem(robot.name).constraints, strict=True):
+    if robot.constraints or (not robot.withheld and any(each.matrix for each in fleet.variables + robot.variables)):
+        terms = fleet.problem(robot.name).constraints
+        for source, term in zip(robot.constraints, terms, strict=False):
             if not term.expr.uncertain and not (robot.live and robot.follows_topics(source)):
                 yield term
+        yield from terms[len(robot.constraints) :]  # of the variables' declarations

@@ -5,6 +5,7 @@ Each is true wherever the function is defined, and none confines the argument: a
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -169,6 +170,15 @@ def _cumsum(_: Relations, node: Expr, t: Affine, a: Affine) -> Rows:
     yield from (step, -step)
 
 
+def _lambda_max(_: Relations, node: Expr, t: Affine, a: Affine) -> Rows:
+    """v @ A @ v <= t * (v @ v),  for v = e_i and for v = e_i +- e_j."""
+    side = math.isqrt(a.size)
+    i, j = np.tril_indices(side, -1)
+    diagonal = a.take(np.arange(side) * (side + 1)) - t
+    both, across = diagonal.take(i) + diagonal.take(j), a.take(i * side + j) + a.take(j * side + i)
+    yield from (diagonal, both + across, both - across)
+
+
 # From the relations, the node, its columns t and its operands' rows. The key is an operation or an atom's name.
 _RULES: dict[str, Callable[..., Rows | list[Affine]]] = {
     **dict.fromkeys(["max", "maximum", "log_sum_exp"], lambda _, node, t, *operands: [a - t for a in operands]),
@@ -180,6 +190,7 @@ _RULES: dict[str, Callable[..., Rows | list[Affine]]] = {
     "rel_entr": lambda _, node, t, a, b: [a - b - t],
     "quad_over_lin": lambda _, node, t, a, b: [-t, a - t - b, -a - t - b],  # abs(a) <= sqrt(t * b) <= t + b
     "norm": _norm,
+    "lambda_max": _lambda_max,
     "huber": _huber,
     "cumsum": _cumsum,
     "sum_squares": _squares,

@@ -6,36 +6,31 @@ the unit ball, and `express` puts y = center + shape @ w into the expression.
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from types import MappingProxyType
-from typing import ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Shape
 from drco_ros.model.expression import Expr
+from drco_ros.model.sets.placement import Placement
+from drco_ros.model.sets.recipe import Declarable, Recipe
+from drco_ros.model.sets.recipe import Field as Field
 
 EPSILON = float(np.finfo(float).eps)
+_FLAT = 1e-10  # of the set's width: it has no extent in a direction in which it is thinner
 _INSIDE = 1e-12  # of the set's size: a point that `retract` moves less is a member
-
-
-@dataclass(frozen=True)
-class Field:
-    """One key of a set in the fleet file. A `vector` is shaped like y, and each of `rows` is; `limits` go with rows."""
-
-    holds: Literal["count", "number", "vector", "rows", "limits"]
-    required: bool = True
-    covariance: bool = False  # it may follow the covariance on a topic
 
 
 @dataclass(frozen=True, eq=False)
 class ConicSet:
     """The w for which some u puts `matrix @ [w, u] + constant` in the cones.
 
-    The first rows are zero, the next are nonnegative, and the rest are in second-order cones of these sizes.
+    The first rows are zero, the next are nonnegative, and the next are in second-order cones of these sizes. The
+    rest are triples (p, q, r) with abs(r) <= p**a * q**(1 - a), for each a of `powers`.
     """
 
     matrix: Array
@@ -43,12 +38,11 @@ class ConicSet:
     zero: int = 0
     nonnegative: int = 0
     second_order: tuple[int, ...] = ()
+    powers: tuple[float, ...] = ()
 
 
-class UncertaintySet(ABC):
+class UncertaintySet(Declarable):
     """A compact set. Points are columns, so a batch of them is shaped (size, batch)."""
-
-    FIELDS: ClassVar[MappingProxyType[str, Field]]
 
     # What the oracle may make use of. False is always safe, but for `finite`: any other set must be convex.
     finite: ClassVar[bool] = False  # the set is its `points`
@@ -56,6 +50,7 @@ class UncertaintySet(ABC):
     unit_ball: ClassVar[bool] = False
     restrictable: ClassVar[bool] = False  # `restricted` works for any coordinates
     points: Array
+    placement: Placement | None = None  # without one, y = w
 
     def __init__(self, shape: Shape, lower: Array, upper: Array, member: Array) -> None:
         self.shape = shape  # of y
@@ -69,6 +64,10 @@ class UncertaintySet(ABC):
     def from_fields(cls, given: Mapping[str, Array]) -> UncertaintySet:
         """Raises `InputError` if the values make no set."""
 
+    @classmethod
+    def from_recipe(cls, recipe: Recipe[Any]) -> Any:
+        return cls.from_fields(recipe.given)
+
     @abstractmethod
     def conic(self) -> ConicSet:
         """The set's convex hull. Its dual writes a constraint that is affine in y for all y at once."""
@@ -79,7 +78,17 @@ class UncertaintySet(ABC):
 
     def express(self, name: str) -> Expr:
         """The parameter y, as an expression of w."""
+        if self.placement:
+            return self.placement.express(Expr("uncertain", (), (self.size,), name))
         return Expr("uncertain", (), self.shape, name)
+
+    def deep_point(self) -> Array:
+        """A point of the set's convex hull that is not on its edge."""
+        return self.member
+
+    def span(self) -> Array:
+        """Independent columns that span the differences of its points. A set that may be flat must say so here."""
+        return np.eye(self.size)[:, self.upper > self.lower]
 
     @abstractmethod
     def argmax(self, direction: Array) -> Array:
@@ -134,3 +143,12 @@ class UncertaintySet(ABC):
         if point.shape != (self.size,):
             return False
         return bool((np.abs(self.retract(point[:, None])[:, 0] - point) <= _INSIDE * self.reach).all())
+
+
+def independent_columns(columns: Array, widths: Array, noise: float = 0.0) -> Array:
+    """Columns that span the same directions, for entries of these widths. A share `noise` of a width is rounding."""
+    units = np.where(widths > 0, widths, np.inf)[:, None]
+    if not columns.size:
+        return columns[:, :0]
+    axes, extents, _ = np.linalg.svd(columns / units, full_matrices=False)
+    return np.asarray(axes[:, extents > max(_FLAT, noise) * extents[0]] * widths[:, None])

@@ -20,19 +20,19 @@ class Box(UncertaintySet):
     separable = restrictable = True
 
     def __init__(self, lower: Array, upper: Array) -> None:
-        if lower.size > 1 and upper.size > 1 and lower.shape != upper.shape:
-            raise InputError(f"`lower` has shape {lower.shape} but `upper` has shape {upper.shape}")
-        lower, upper = np.broadcast_arrays(lower, upper)
-        if (lower > upper).any():
-            raise InputError("the box is empty: `lower` is above `upper`")
+        lower, upper = _checked(lower, upper)
         super().__init__(lower.shape, lower.ravel(), upper.ravel(), np.ravel(lower + upper) / 2)
 
     @classmethod
     def from_fields(cls, given: Mapping[str, Array]) -> Box:
+        return cls(*cls.ends(given))
+
+    @staticmethod
+    def ends(given: Mapping[str, Array]) -> tuple[Array, Array]:
         center = given.get("center", np.zeros(()))
         if center.size > 1 and any(each.shape not in ((), center.shape) for each in given.values()):
             raise InputError("`center`, `lower` and `upper` must have the same length")
-        return cls(center + given["lower"], center + given["upper"])
+        return _checked(center + given["lower"], center + given["upper"])
 
     def conic(self) -> ConicSet:
         """w - lower >= 0 and upper - w >= 0."""
@@ -60,3 +60,12 @@ class Box(UncertaintySet):
         if math.prod(map(len, ends)) > limit:
             return None
         return np.array(list(itertools.product(*map(sorted, ends)))).T
+
+
+def _checked(lower: Array, upper: Array) -> tuple[Array, Array]:
+    if lower.size > 1 and upper.size > 1 and lower.shape != upper.shape:
+        raise InputError(f"`lower` has shape {lower.shape} but `upper` has shape {upper.shape}")
+    lower, upper = np.broadcast_arrays(lower, upper)
+    if (lower > upper).any():
+        raise InputError("the box is empty: `lower` is above `upper`")
+    return lower, upper

@@ -9,12 +9,12 @@ from types import MappingProxyType
 
 import numpy as np
 
-from drco_ros.model import build
 from drco_ros.model.arrays import Array, Indices
 from drco_ros.model.errors import InputError
-from drco_ros.model.expression import Expr, constant
 from drco_ros.model.sets.base import EPSILON, ConicSet, Field, UncertaintySet
 from drco_ros.model.sets.box import Box
+from drco_ros.model.sets.norm_balls import check_order, norm_ball
+from drco_ros.model.sets.placement import Placement
 
 
 class Ellipsoid(UncertaintySet):
@@ -29,9 +29,10 @@ class Ellipsoid(UncertaintySet):
         size = axes.shape[1] if axes.ndim == 2 else center.size
         super().__init__(center.shape, -np.ones(size), np.ones(size), np.zeros(size))
         self.center, self.axes = center, axes
+        self.placement = Placement(center, axes)
 
     @classmethod
-    def from_fields(cls, given: Mapping[str, Array]) -> Ellipsoid:
+    def from_fields(cls, given: Mapping[str, Array]) -> UncertaintySet:
         return cls(given["center"], given["shape"])
 
     def conic(self) -> ConicSet:
@@ -43,11 +44,6 @@ class Ellipsoid(UncertaintySet):
         if len(index) == 1:
             return Box(self.lower[index], self.upper[index])
         return Ellipsoid(np.zeros(len(index)), np.ones(()))
-
-    def express(self, name: str) -> Expr:
-        w = Expr("uncertain", (), (self.size,), name)
-        scale = build.matmul if self.axes.ndim == 2 else build.multiply
-        return build.add(constant(self.center), scale(constant(self.axes), w).reshaped(self.shape))
 
     def argmax(self, direction: Array) -> Array:
         largest = np.abs(direction).max()
@@ -75,10 +71,12 @@ class Ellipsoid(UncertaintySet):
 
 
 class Ball(Ellipsoid):
-    FIELDS = MappingProxyType({"center": Field("vector"), "radius": Field("number")})
+    FIELDS = MappingProxyType({"center": Field("vector"), "radius": Field("number"), "norm": Field("order", False)})
 
     @classmethod
-    def from_fields(cls, given: Mapping[str, Array]) -> Ball:
+    def from_fields(cls, given: Mapping[str, Array]) -> UncertaintySet:
         if given["radius"] < 0:
             raise InputError("the ball is empty: `radius` is negative")
+        if (order := check_order(float(given.get("norm", 2)))) != 2:
+            return norm_ball(given["center"], given["radius"], order)
         return cls(given["center"], given["radius"])

@@ -10,11 +10,11 @@ import numpy as np
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
-from drco_ros.model.sets.base import ConicSet, Field, UncertaintySet
+from drco_ros.model.sets.base import EPSILON, ConicSet, Field, UncertaintySet, independent_columns
 
 
 class Points(UncertaintySet):
-    FIELDS = MappingProxyType({"points": Field("rows")})
+    FIELDS = MappingProxyType({"points": Field("points")})
     finite = True
 
     def __init__(self, points: Array) -> None:
@@ -28,11 +28,26 @@ class Points(UncertaintySet):
         return cls(given["points"])
 
     def conic(self) -> ConicSet:
-        """w == points @ u, sum(u) == 1 and u >= 0."""
-        size, count = self.points.shape
-        equalities = np.block([[-np.eye(size), self.points], [np.zeros(size), np.ones(count)]])
+        """w - member == (corners - member) @ u, sum(u) == 1 and u >= 0."""
+        offsets = self.corners - self.member[:, None]
+        size, count = offsets.shape
+        equalities = np.block([[-np.eye(size), offsets], [np.zeros(size), np.ones(count)]])
         matrix = np.vstack([equalities, np.eye(count, size + count, size)])
-        return ConicSet(matrix, -np.eye(1, len(matrix), size).ravel(), zero=size + 1, nonnegative=count)
+        constant = np.concatenate([self.member, [-1.0], np.zeros(count)])
+        return ConicSet(matrix, constant, zero=size + 1, nonnegative=count)
+
+    @property
+    def corners(self) -> Array:
+        """Points with the same convex hull, but for rounding."""
+        return self.points
+
+    def deep_point(self) -> Array:
+        return np.asarray(np.clip(self.points.mean(1), self.lower, self.upper))
+
+    def span(self) -> Array:
+        widths = self.upper - self.lower
+        noise = 8 * EPSILON * (self.reach[widths > 0] / widths[widths > 0]).max(initial=0.0)
+        return independent_columns(self.points - self.points[:, :1], widths, min(noise, 0.1))
 
     def argmax(self, direction: Array) -> Array:
         return self.points[:, np.argmax(direction @ self.points)]

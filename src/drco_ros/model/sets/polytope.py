@@ -16,6 +16,7 @@ from drco_ros.model.sets.base import EPSILON, ConicSet, Field, UncertaintySet
 _TOLERANCE = 1e-10  # of the linear programs; and of the set's size, the inner radius of a flat one
 _BINDING = 1e-9  # the least multiplier of a row that holds
 _LEAK = 1e-3  # the most by which multipliers may miss a unit direction, and still bound the set
+_TOGETHER = 1_500  # unknowns of the small linear programs that are solved as one
 _NO_RESIDUAL = 1e-14  # least squares that fit so well have found the set empty
 
 
@@ -25,6 +26,11 @@ def maximise(direction: Array, **constraints: Any) -> Any:
 
     accuracy = {"primal_feasibility_tolerance": _TOLERANCE, "dual_feasibility_tolerance": _TOLERANCE}
     return linprog(-direction, **{"bounds": (None, None), **constraints}, options=accuracy)
+
+
+def check_rows(a: Array, b: Array) -> None:
+    if a.ndim != 2 or b.shape != a.shape[:1]:
+        raise InputError("`A` must be a list of rows, and `b` must have one number for each row")
 
 
 class _Interior(NamedTuple):
@@ -38,15 +44,21 @@ class _Interior(NamedTuple):
 class Polytope(UncertaintySet):
     FIELDS = MappingProxyType({"A": Field("rows"), "b": Field("limits")})
 
-    def __init__(self, a: Array, b: Array) -> None:
-        if a.ndim != 2 or b.shape != a.shape[:1]:
-            raise InputError("`A` must be a list of rows, and `b` must have one number for each row")
+    def __init__(self, a: Array, b: Array, around: tuple[Array, Array] | None = None, called: str = "polytope") -> None:
+        """`around` is a box that is known to hold it. Errors speak of it by what it is `called`."""
+        check_rows(a, b)
+        self._called = called
         # Powers of two give the rows like sizes without changing the set by a single bit.
         scale = np.exp2(-np.frexp(np.abs(a).max(1))[1].astype(float))
         self.a, self.b = a * scale[:, None], b * scale
         size = a.shape[1]
         if maximise(np.zeros(size), A_ub=self.a, b_ub=self.b).status != 0:
-            raise InputError("the polytope is empty: no y satisfies A @ y <= b")
+            cause = "no y satisfies A @ y <= b" if called == "polytope" else "its sets have no common point"
+            raise InputError(f"the {called} is empty: {cause}")
+        if around:
+            super().__init__((size,), *around, around[0])
+            self.member = self.deep_point()
+            return
         directions = np.concatenate([np.eye(size), -np.eye(size)])
         corners, multipliers = map(np.array, zip(*map(self._solve, directions), strict=True))
         # For w in the set, direction @ w <= multipliers @ b + residual @ w. That bounds |w| too.
@@ -54,7 +66,7 @@ class Polytope(UncertaintySet):
         ends = multipliers @ self.b + rounding * (multipliers @ np.abs(self.b))
         leak = (np.abs(directions - multipliers @ self.a) + rounding * (multipliers @ np.abs(self.a))).sum(1)
         if leak.max() > _LEAK:
-            raise InputError("the polytope is too ill-conditioned to be proven bounded")
+            raise InputError(f"the {called} is too ill-conditioned to be proven bounded")
         ends = ends + 2 * leak * np.abs(ends).max()
         super().__init__((size,), -ends[size:], ends[:size], corners.mean(0))
 
@@ -88,19 +100,50 @@ class Polytope(UncertaintySet):
         scale = np.abs(direction).max() or 1.0
         result = maximise(direction / scale, A_ub=self.a, b_ub=self.b)
         if result.status != 0:
-            raise InputError("the polytope is unbounded: add rows that limit every entry of y on both sides")
+            raise InputError(f"the {self._called} is unbounded: add rows that limit every entry of y on both sides")
         return result.x, scale * np.maximum(-result.ineqlin.marginals, 0)
 
     def argmax(self, direction: Array) -> Array:
         return self._solve(direction)[0]
 
     def support(self, direction: Array) -> float:
+        return float(self._supports(direction[None], self._solve(direction)[1][None])[0])
+
+    def _supports(self, directions: Array, multipliers: Array) -> Array:
         # For w in the set and m >= 0:  direction @ w <= m @ b + abs(direction - m @ A) @ abs(w).
-        multipliers = self._solve(direction)[1]
-        magnitude = multipliers @ (np.abs(self.b) + np.abs(self.a) @ self.reach)
-        residual = np.abs(direction - multipliers @ self.a) @ self.reach
-        rounding = 2 * (len(self.b) + self.size) * EPSILON * magnitude + self.rounding(direction)
-        return float(multipliers @ self.b + residual + rounding)
+        magnitudes = multipliers @ (np.abs(self.b) + np.abs(self.a) @ self.reach)
+        residuals = np.abs(directions - multipliers @ self.a) @ self.reach
+        rounding = 2 * (len(self.b) + self.size) * magnitudes + 4 * (self.size + 2) * np.abs(directions) @ self.reach
+        return np.asarray(multipliers @ self.b + residuals + EPSILON * rounding)
+
+    def extremes(self, directions: Array) -> tuple[Array, Array]:
+        points, multipliers = np.empty(directions.shape), np.empty((len(directions), len(self.b)))
+        step = max(1, _TOGETHER // self.size)
+        for start in range(0, len(directions), step):
+            rows = slice(start, start + step)
+            points[rows], multipliers[rows] = self._solve_together(directions[rows])
+        return points, self._supports(directions, multipliers)
+
+    def _solve_together(self, directions: Array) -> tuple[Array, Array]:
+        """Setting a linear program up takes far longer than solving so small a one."""
+        from scipy import sparse  # late, and `maximise` has loaded SciPy already
+
+        count = len(directions)
+        scales = np.abs(directions).max(1, keepdims=True)
+        scaled = directions / np.where(scales > 0, scales, 1.0)
+        matrix = sparse.kron(sparse.identity(count), sparse.csr_matrix(self.a), format="csr")
+        result = maximise(scaled.ravel(), A_ub=matrix, b_ub=np.tile(self.b, count))
+        if result.status != 0:
+            points, multipliers = zip(*map(self._solve, directions), strict=True)
+            return np.array(points), np.array(multipliers)
+        return result.x.reshape(count, -1), scales * np.maximum(-result.ineqlin.marginals, 0).reshape(count, -1)
+
+    def deep_point(self) -> Array:
+        return self._interior.centre[:, 0]
+
+    def span(self) -> Array:
+        extents, axes = np.linalg.eigh(self._interior.projector)
+        return np.eye(self.size) if extents[0] > 0.5 else axes[:, extents > 0.5]
 
     @cached_property
     def _interior(self) -> _Interior:

@@ -15,6 +15,7 @@ from drco_ros.solver.block import Cone
 from drco_ros.solver.cones import Cones
 from drco_ros.solver.conic import Conic, RawSolution
 from drco_ros.solver.matrix import Matrix
+from drco_ros.solver.semidefinite import side_of
 
 _TOLERANCE = 1e-10  # of residuals, the gap and infeasibility: about what doubles can give
 _REFINEMENT = 1e-15  # of each linear solve: with less, second-order cones often stall short of that tolerance
@@ -27,6 +28,7 @@ _CONES: dict[int, Callable[[int, float], Any]] = {
     Cone.SECOND_ORDER: lambda size, _: clarabel.SecondOrderConeT(size),
     Cone.EXPONENTIAL: lambda *_: clarabel.ExponentialConeT(),
     Cone.POWER: lambda _, exponent: clarabel.PowerConeT(exponent),
+    Cone.SEMIDEFINITE: lambda size, _: clarabel.PSDTriangleConeT(side_of(size)),
 }
 _LISTED: WeakKeyDictionary[Cones, list[Any]] = WeakKeyDictionary()
 
@@ -48,6 +50,7 @@ def _settings(balanced: bool, variant: int) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
+    settings.chordal_decomposition_enable = False  # it would leave multipliers to be completed
     settings.direct_solve_method = "qdldl"
     settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = _TOLERANCE
     settings.tol_infeas_abs = settings.tol_infeas_rel = _TOLERANCE

@@ -1,0 +1,58 @@
+"""Enclosures of the functions of a matrix.
+
+Each takes the midpoints and the radii of flat matrices, one in each column, and gives lower ends above upper ends.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from drco_ros.model.arrays import Array
+from drco_ros.model.sets.base import EPSILON
+from drco_ros.model.spectra import Spectra, equilibrating, flat, symmetric_parts
+
+_OUTWARD = np.array([-1.0, 1.0])[:, None, None]
+_LOG_ROUNDING = 16 * EPSILON  # of a logarithm, and of its part in a sum
+
+
+def _spectra(middle: Array, radius: Array, equilibrate: bool) -> tuple[Spectra, Array]:
+    matrices = symmetric_parts(middle)
+    radii = symmetric_parts(radius + EPSILON * np.abs(middle)) * (1 + 4 * EPSILON)
+    factors = equilibrating(matrices) if equilibrate else np.ones(matrices.shape)
+    return Spectra.of(matrices * factors, radii * factors), factors
+
+
+def lambda_max(middle: Array, radius: Array) -> Array:
+    found, _ = _spectra(middle, radius, equilibrate=False)
+    return np.asarray(found.values[:, -1] + _OUTWARD * found.error)
+
+
+def log_det(middle: Array, radius: Array) -> Array:
+    found, factors = _spectra(middle, radius, equilibrate=True)
+    ends = np.log(np.maximum(found.values + _OUTWARD * found.error[:, None], [[[0.0]], [[EPSILON]]]))
+    units = np.log(np.einsum("kii->ki", factors))
+    rounding = ends.shape[2] * _LOG_ROUNDING * (np.abs(ends) + np.abs(units) + 1).sum(2)
+    return np.asarray(((ends - units).sum(2) + _OUTWARD[:, 0] * rounding)[:, None])
+
+
+def top_projector(middle: Array, radius: Array) -> Array:
+    """By Davis and Kahan, the eigenvector turns by an angle whose sine is at most  error / (gap - error)."""
+    found, _ = _spectra(middle, radius, equilibrate=False)
+    side = found.values.shape[1]
+    gap = found.values[:, -1] - found.values[:, -2] if side > 1 else np.full(len(found.error), np.inf)
+    turn = np.where(gap > 4 * found.error, found.error / (gap - 2 * found.error), 1.0) + 3 * found.skew + 8 * EPSILON
+    top = found.axes[:, :, -1]
+    ends = flat(top[:, :, None] * top[:, None, :]) + _OUTWARD * turn
+    diagonal = np.eye(side).reshape(-1, 1)
+    return np.asarray(np.clip(ends, (diagonal - 1) / 2, (diagonal + 1) / 2))
+
+
+def inverse(middle: Array, radius: Array) -> Array:
+    """With s the least eigenvalue, the inverse moves by at most  error / (s * (s - error))."""
+    found, factors = _spectra(middle, radius, equilibrate=True)
+    least, side = found.values[:, 0], found.values.shape[1]
+    definite = least > 2 * found.error
+    moved = (found.error / (least - found.error) + 3 * found.skew + side * (side + 8) * EPSILON) / least
+    inverses = (found.axes / found.values[:, None, :]) @ found.axes.transpose(0, 2, 1)
+    ends = (flat(inverses) + _OUTWARD * moved * (1 + 8 * EPSILON)) * flat(factors)
+    return np.asarray(np.where(definite, ends, _OUTWARD * np.inf))
