@@ -22,6 +22,7 @@ COMMANDS = {
     "split": "write one file for each robot, holding only its own entry",
     "key": "make a key file, with which a fleet ignores all other senders",
     "replay": "analyse and audit a recorded run",
+    "calibrate": "learn an uncertainty set from a recorded estimate and its ground truth",
     "watch": "show the progress of a fleet that is already running",
     "crossing": "drive wheeled robots across a floor in MuJoCo, on real nodes' decisions",
     "compare": "run Algorithm 1 beside the related algorithms",
