@@ -130,6 +130,7 @@ class Robot:
         """The text, or at random a definition of it."""
         if text.isidentifier() or self.draft.rng.random() < 0.6:
             return text
+        name = f"d{len(self.define)}_{name}"  # keeps its place when the keys are sorted
         self.define[name] = text
         return name
 
