@@ -15,7 +15,7 @@ from drco_ros.model.sets.box import Box
 from drco_ros.model.sets.norm_balls import check_order
 from drco_ros.model.sets.points import Points
 from drco_ros.model.sets.recipe import Declarable, Field, Recipe
-from drco_ros.model.sets.region import Region
+from drco_ros.model.sets.region import SetRegion
 
 _WHOLE = 1e-2  # weights are scaled to sum to 1. Fractions that miss it by more than this are a slip.
 
@@ -52,7 +52,7 @@ class Wasserstein(Family):
         self.radius, self.order, self.support = radius, order, support
         self.samples, counts = np.unique(samples.reshape(len(samples), -1), axis=0, return_counts=True)
         self.counts = counts.astype(float)
-        if not (inside := Region(support).holds(samples.reshape(len(samples), -1).T)).all():
+        if not (inside := SetRegion(support).holds(samples.reshape(len(samples), -1).T)).all():
             first, count = int(inside.argmin()), int((~inside).sum())
             shown = ", ".join(f"{number:.9g}" for number in samples[first].ravel()[:8])
             raise InputError(
@@ -83,7 +83,7 @@ class Moments(Family):
 
     def __init__(self, mean: Array, deviation: Array | None, variance: Array | None, support: UncertaintySet) -> None:
         self.mean, self.deviation, self.variance = mean, deviation, variance
-        if not Region(support).holds(mean[:, None])[0]:
+        if not SetRegion(support).holds(mean[:, None])[0]:
             raise InputError("the family is empty: `mean` is outside the support")
         steady = np.zeros(len(mean), bool)  # the entries that are their mean in every distribution
         for name, spread in (("deviation", deviation), ("variance", variance)):
@@ -91,7 +91,7 @@ class Moments(Family):
                 raise InputError(f"the family is empty: `{name}` is negative")
             steady |= spread is not None and spread == 0
         if support.separable:
-            region = Region(support)
+            region = SetRegion(support)
             steady |= (mean <= region.lower) | (mean >= region.upper)
             if steady.any():
                 ends = (np.where(steady, mean, end).reshape(support.shape) for end in (region.lower, region.upper))
@@ -99,7 +99,7 @@ class Moments(Family):
         elif steady.any():
             raise InputError("a `deviation` or a `variance` of 0 needs a `box` as the support")
         self.support = support
-        region = Region(support)
+        region = SetRegion(support)
         self.room = region.room(mean, region.span)  # along each direction of the support's span
         if not self.room.all():
             raise InputError("`mean` is on the edge of the support; widen the support, or make it a `box`")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices
-from drco_ros.model.sets.region import Region
+from drco_ros.model.sets.region import SetRegion
 
 _DEPENDENT = 1e-8  # of a coordinate's width: if the earlier ones leave it less play, they determine it
 _NOISE = 1e-12  # of a set's width: a direction that moves a coordinate by less leaves it alone
@@ -47,7 +47,7 @@ def steepest(chords: Array) -> Array:
     return np.asarray(2 * np.abs(np.linalg.inv(chords)).sum(0))
 
 
-def steepest_on(region: Region, free: Indices) -> Array:
+def steepest_on(region: SetRegion, free: Indices) -> Array:
     """The largest slope in each free coordinate, of an affine function of them that varies by 1 over the set."""
     widths = region.width[free]
     if region.own.separable or not len(free):

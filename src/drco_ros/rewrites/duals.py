@@ -18,7 +18,7 @@ from drco_ros.model.families import Moments, Wasserstein
 from drco_ros.model.functions import FUNCTIONS
 from drco_ros.model.graph import Picker
 from drco_ros.model.sets.norm_balls import dual_order
-from drco_ros.model.sets.region import Region
+from drco_ros.model.sets.region import SetRegion
 from drco_ros.rewrites.charts import free_coordinates, power_of_two, steepest
 from drco_ros.rewrites.losses import Loss, is_affine, total
 
@@ -91,7 +91,7 @@ def moments(family: Moments, y: Expr, loss: Loss, entries: Indices, new: Additio
     u is y - mean. For an affine piece, b * abs(u) is replaced by z * u with abs(z) <= b, and g * u**2 by its tangent
     z * u - t, with z**2 <= 4 * g * t. The best z loses nothing.
     """
-    region, size = Region(family.support), len(entries)
+    region, size = SetRegion(family.support), len(entries)
     spreads = [region.width, *(each for each in (family.deviation, _root(family.variance)) if each is not None)]
     units = power_of_two(np.min(spreads, 0)[entries])
     u = _offsets(y, entries, family.mean, units)
@@ -135,7 +135,7 @@ def _tangents(bends: Expr, u: Expr, steepest_slope: Array, deepest: Array, new: 
 
 
 def _tilt(
-    family: Moments, region: Region, u: Expr, entries: Indices, units: Array, span: float, new: Additions
+    family: Moments, region: SetRegion, u: Expr, entries: Indices, units: Array, span: float, new: Additions
 ) -> Expr:
     """tilt @ u. The constraint at u = +-d, with no entry of d above 1, gives abs(tilt @ d) <= 5 * span."""
     if family.support.separable:

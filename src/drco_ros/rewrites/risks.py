@@ -17,7 +17,7 @@ from drco_ros.model.graph import Picker, join, make, rewrite
 from drco_ros.model.problem import Problem, Term, Variable
 from drco_ros.model.sets.box import Box
 from drco_ros.model.sets.chances import Chances
-from drco_ros.model.sets.region import Region
+from drco_ros.model.sets.region import SetRegion
 from drco_ros.oracle.intervals import Ranges, between
 from drco_ros.rewrites import duals
 from drco_ros.rewrites.losses import Loss, entries_of, independent_sums, is_affine, pieces_of, summands_of, total
@@ -161,7 +161,7 @@ class _Bounds:
         """For a family whose distributions all lie on a few known points."""
         family = self._families[name]
         if isinstance(family, Wasserstein) and not family.radius:
-            values = at_each(loss, Region(family.support).to_own(family.samples.T))
+            values = at_each(loss, SetRegion(family.support).to_own(family.samples.T))
             return make("div", _dot(constant(family.counts), values), constant([family.counts.sum()]))
         if not isinstance(family, Divergence):
             return None
@@ -173,7 +173,7 @@ class _Bounds:
 
     def _dual(self, name: str, losses: list[Loss]) -> Expr:
         family = self._families[name]
-        y, region = family.support.express(name), Region(family.support)
+        y, region = family.support.express(name), SetRegion(family.support)
         parts, settled = [], []
         for loss in losses:
             entries = np.arange(region.size)

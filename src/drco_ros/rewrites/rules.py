@@ -25,7 +25,7 @@ from drco_ros.model.expression import Expr, constant
 from drco_ros.model.graph import Picker, gather, join, make
 from drco_ros.model.problem import Term, Variable
 from drco_ros.model.sets.base import UncertaintySet
-from drco_ros.model.sets.region import Region
+from drco_ros.model.sets.region import SetRegion
 from drco_ros.model.sparse import Sparse
 from drco_ros.rewrites.charts import free_coordinates, power_of_two, steepest_on
 
@@ -34,7 +34,7 @@ class Observed:
     """A parameter as rules see it. An entry that earlier ones determine tells nothing, and gets no coefficients."""
 
     def __init__(self, name: str, own: UncertaintySet) -> None:
-        region = Region(own)
+        region = SetRegion(own)
         self.name, self.shape, self.size = name, own.shape, region.size
         self.expr = own.express(name)
         self.center, self.unit = region.center, power_of_two(region.width / 2)

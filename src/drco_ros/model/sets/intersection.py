@@ -16,7 +16,7 @@ from drco_ros.model.sets.box import Box
 from drco_ros.model.sets.points import Points
 from drco_ros.model.sets.polytope import Polytope, check_rows
 from drco_ros.model.sets.recipe import Recipe
-from drco_ros.model.sets.region import Region, normals_of
+from drco_ros.model.sets.region import SetRegion, normals_of
 
 _EMPTY = "the intersection is empty: its sets have no common point"
 _TOUCHING = 1e-8  # of their sizes: sets that overlap by less cannot be told from sets that do not meet
@@ -29,7 +29,7 @@ class Intersection(UncertaintySet):
 
     FIELDS = MappingProxyType({"intersection": Field("sets")})
 
-    def __init__(self, shape: Shape, regions: Sequence[Region]) -> None:
+    def __init__(self, shape: Shape, regions: Sequence[SetRegion]) -> None:
         from drco_ros.model.sets.programs import SetProgram  # late: it imports SciPy
 
         self.regions = sorted(regions, key=lambda region: region.span.shape[1])  # the flattest first
@@ -57,14 +57,14 @@ class Intersection(UncertaintySet):
         shape = recipe.shape
         parts = [part.spread(shape) for part in _members(recipe)]
         limits = _Limits(int(np.prod(shape)), [part for part in parts if part.kind in (Box, Polytope)])
-        regions = [Region(part.build()) for part in parts if part.kind not in (Box, Polytope)]
+        regions = [SetRegion(part.build()) for part in parts if part.kind not in (Box, Polytope)]
         if finite := next((region.own for region in regions if region.own.finite), None):
             inside = np.all([limits.holds(finite.points), *(each.holds(finite.points) for each in regions)], 0)
             if not inside.any():
                 raise InputError(_EMPTY)
             return Points(finite.points[:, inside].T.reshape(-1, *shape))
         if flat := limits.as_set(regions):
-            regions.append(Region(flat))
+            regions.append(SetRegion(flat))
         if len(regions) > 1:
             return cls(shape, regions)
         if not regions[0].own.placement:
@@ -114,7 +114,7 @@ class Intersection(UncertaintySet):
 
     def _supports(self, directions: Array, shares: Array) -> Array:
         """For any shares that add up to d:  d @ y  <=  the sum of each set's support at its share."""
-        shares = shares * directions.any(1)[:, None, None]
+        shares = shares * (directions != 0).any(1, keepdims=True)[:, :, None]
         shares[:, 0] = directions - shares[:, 1:].sum(1)
         supports = np.array([region.extremes(shares[:, k])[1] for k, region in enumerate(self.regions)])
         sizes = (np.abs(shares).sum(1) + np.abs(directions)) @ self.reach + np.abs(supports).sum(0)
@@ -154,7 +154,7 @@ def _members(recipe: Recipe[Any]) -> Iterator[Recipe[Any]]:
         yield from _members(part) if part.kind is Intersection else [part]
 
 
-def _around(regions: Sequence[Region]) -> tuple[Array, Array]:
+def _around(regions: Sequence[SetRegion]) -> tuple[Array, Array]:
     lower, upper = np.max([each.lower for each in regions], 0), np.min([each.upper for each in regions], 0)
     if (lower > upper).any():
         raise InputError(_EMPTY)
@@ -183,7 +183,7 @@ class _Limits:
         in_box = (self._lower[:, None] <= points) & (points <= self._upper[:, None])
         return np.asarray(in_box.all(0) & (self._a @ points <= self._b[:, None] + rounding).all(0))
 
-    def as_set(self, others: Sequence[Region]) -> UncertaintySet | None:
+    def as_set(self, others: Sequence[SetRegion]) -> UncertaintySet | None:
         """They are closed a little outside the other sets, where that changes nothing."""
         if not self._given:
             return None

@@ -101,9 +101,9 @@ class PowerBall(UncertaintySet):
     @cached_property
     def _program(self) -> SetProgram:
         from drco_ros.model.sets.programs import SetProgram  # late: it imports SciPy
-        from drco_ros.model.sets.region import Region
+        from drco_ros.model.sets.region import SetRegion
 
-        return SetProgram([Region(PowerBall(self.size, self.order))], self.lower, self.upper)
+        return SetProgram([SetRegion(PowerBall(self.size, self.order))], self.lower, self.upper)
 
     def nearest(self, points: Array) -> Array:
         return self.retract(self._program.nearest(points, lengths(points, self.order) > 1))

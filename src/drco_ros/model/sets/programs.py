@@ -12,7 +12,7 @@ from scipy import sparse
 
 from drco_ros.model.arrays import Array, Mask
 from drco_ros.model.sets.base import ConicSet
-from drco_ros.model.sets.region import Region
+from drco_ros.model.sets.region import SetRegion
 
 _TOLERANCE = 1e-11
 
@@ -23,7 +23,7 @@ class SetProgram:
     The first rows tie each set's point to y. Their multipliers split a direction among the sets.
     """
 
-    def __init__(self, regions: Sequence[Region], lower: Array, upper: Array) -> None:
+    def __init__(self, regions: Sequence[SetRegion], lower: Array, upper: Array) -> None:
         self._size, self._count = len(lower), len(regions)
         self._middle = lower / 2 + upper / 2
         half = upper / 2 - lower / 2
@@ -42,7 +42,7 @@ class SetProgram:
         self._second_order = tuple(size for form in forms for size in form.second_order)
         self._powers = tuple(exponent for form in forms for exponent in form.powers)
 
-    def _scaled(self, region: Region) -> tuple[ConicSet, Any, Array]:
+    def _scaled(self, region: SetRegion) -> tuple[ConicSet, Any, Array]:
         """The set about its centre, with rows of size 1; and the matrix and the offset that give v."""
         own, conic = region.own, region.own.conic()
         matrix = conic.matrix.copy()

@@ -14,7 +14,7 @@ _INSIDE = 1e-12  # of the set's width: a point that is no further outside is a m
 _HALVINGS = 30  # of the set's width: less room than that is rounding
 
 
-class Region:
+class SetRegion:
     """y = offset + matrix @ w. Points are columns, and directions are rows."""
 
     def __init__(self, own: UncertaintySet) -> None:
