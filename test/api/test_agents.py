@@ -110,7 +110,7 @@ free = cp.Variable(2, name="free")
     [
         (lambda: [drco.Agent("a", free[0])], "`free` needs a finite lower bound: "),
         (lambda: [drco.Agent("a", 0, [free >= 0, free[0] <= 1])], "`free` needs a finite upper bound for entry [1]"),
-        (lambda: [drco.Agent("a", cp.sum(cp.Variable((2, 2), name="n", symmetric=True)))], "`n` is `symmetric`"),
+        (lambda: [drco.Agent("a", cp.sum(cp.Variable((2, 2), name="n", diag=True)))], "`n` is `diag`"),
         (lambda: [drco.Agent("a", x)], "a, objective: `x` has shape (2,), not one number"),
         (lambda: [drco.Agent("a", 0, [x <= 1, cp.cumprod(x) <= 1])], "a, constraint 2: cvxpy's `cumprod`"),
         (lambda: [drco.Agent("a", 0, [x == drco.box(0, 1)])], "a, constraint 1: `x == y` is an equality"),

@@ -115,7 +115,7 @@ def test_data_too_large_for_one_file_is_saved_beside_it(tmp_path, monkeypatch):
     [
         (lambda: cp.inv_pos(cp.Variable(name="x", bounds=[-1, 1])), r"`inv_pos\(x\)` .* add the constraint `x >= 0`"),
         (lambda: -cp.log1p(cp.Variable(name="x", bounds=[-2, 1])), r"`log1p\(x\)` is not defined"),
-        (lambda: cp.sum(cp.Variable((2, 2), symmetric=True)), "`symmetric`, .* `X == X.T`"),
+        (lambda: cp.sum(cp.Variable((2, 2), diag=True)), "`diag`, .* declare a vector"),
         (lambda: cp.sum(drco.box(0, np.ma.masked_equal([1, 99], 99))), "`upper` has masked entries"),
     ],
 )

@@ -258,10 +258,9 @@ def test_text_reads_as_a_person_would_write_it():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: cp.lambda_max(S) <= 1, "`lambda_max` is not supported: .* unit ball"),
-        (lambda: cp.lambda_min(S) >= 1, "`lambda_min` is not supported"),
+        (lambda: cp.tr_inv(S) <= 1, "`tr_inv` is not supported: .* >> 0"),
+        (lambda: cp.lambda_sum_largest(S, 2) <= 1, "`lambda_sum_largest` is not supported"),
         (lambda: cp.lambda_sum_smallest(S, 2) >= 1, "`lambda_sum_smallest` is not supported"),
-        (lambda: cp.norm(X) <= 1, r"`norm\(X, 2\)` of a matrix, .* `norm\(X, 'fro'\)`"),
         (lambda: cp.norm(X, "nuc") <= 1, "'nuc'"),
         (lambda: cp.pnorm(p, 0.5) >= 1, r"`pnorm` with p = 0.5 is not supported: .* `sum\(power\(x, 0.5\)\)`"),
         (lambda: cp.prod(p) >= 1, "`prod` of variables .* `geo_mean`"),
@@ -271,7 +270,6 @@ def test_text_reads_as_a_person_would_write_it():
         (lambda: cp.perspective(cp.exp(t), scale) <= 1, "`perspective` .* `quad_over_lin`"),
         pytest.param(lambda: cp.huber(x, 1, t) <= 1, "`huber` with a scale", marks=needs_cvxpy("1.10.0")),
         pytest.param(lambda: cp.RSOC(t, p[0], x), "`RSOC` constraint .* `quad_over_lin", marks=needs_cvxpy("1.10.0")),
-        (lambda: S >> 0, "`PSD` constraint is not supported"),
         (lambda: x <= cp.Parameter(name="wind"), "`wind` has no value"),
         (lambda: x <= np.array([1, np.nan, 2]), "holds NaN"),
         (lambda: cp.abs(x + 1j) <= 1, "real number"),

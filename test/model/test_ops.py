@@ -24,6 +24,8 @@ FRONT, BACK = gather(LEAF, np.arange(3)), gather(LEAF, np.arange(3, 6))
 NUMBERS, ONE = constant([0.7, 1.3, 2.1]), gather(LEAF, np.array([4]))
 PAIRS = [(FRONT, BACK), (FRONT, NUMBERS), (NUMBERS, BACK), (FRONT, ONE), (ONE, FRONT)]
 ENTRIES = [0, 0, 1, 3, 3, 3], [1, 4, 4, 0, 5, 0], [2, -1, 0.5, 1, 3, 0.2]
+MATRIX = make("add", gather(LEAF, np.arange(9) % SIZE), constant(np.diag([6.0, 9, 14]).ravel()))  # positive definite
+SLOPES_OF_MATRICES = ("top_projector", "inverse")  # tried as those; their own slopes are unknown
 
 # Operations with more than one operand, or with a `param`. Any other is tried on the leaf.
 NODES = {
@@ -43,6 +45,7 @@ NODES = {
     "leader": [make("leader", LEAF, param=param) for param in ((2, 1), (2, 2), (1, 4))],
     "sum_largest": [make("sum_largest", LEAF, size=size, param=k) for size, k in ((1, 2), (1, 5), (2, 2))],
     "jump": [make("jump", make("sign", LEAF))],
+    **{name: [make(name, MATRIX, size=1)] for name in ("lambda_max", "log_det")},
 }
 
 
@@ -99,7 +102,8 @@ def check_intervals_and_derivatives(node):
         ends = section.enclose(points - below, points + above, 2)
         for (lower, upper), truth, error in zip(ends, (value, slope, np.array(bends)), (0, 0, 1e-4), strict=True):
             assert (lower - error <= truth).all() and (truth <= upper + error).all()
-            assert width or (upper - lower < 1e-9 * (1 + np.abs(truth))).all()
+            unknown = error and node.op in ("lambda_max", "log_det")
+            assert width or unknown or (upper - lower < 1e-9 * (1 + np.abs(truth))).all()
 
 
 def curvature(node, varies, lower, upper):
@@ -141,7 +145,7 @@ def check_cones(node):
             assert least == pytest.approx(sign * values(node, point[:, None])[holds].sum(), rel=1e-6, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", OPS)
+@pytest.mark.parametrize("name", [name for name in OPS if name not in SLOPES_OF_MATRICES])
 def test_an_operation_agrees_with_its_value_in_every_table(name):
     for node in nodes_of(name):
         assert node.op == name

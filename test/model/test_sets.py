@@ -1,5 +1,7 @@
 """Each set's support function and projection agree with its definition."""
 
+import itertools
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from drco_ros.model import sets
 from drco_ros.model.evaluate import evaluate
 from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.reader import read_set
+from drco_ros.model.sets.intersection import Intersection
+from drco_ros.model.sets.norm_balls import PowerBall
 from drco_ros.solver.builder import Builder
 from drco_ros.solver.columns import VariableBox
 from drco_ros.solver.finite import FiniteProblem
@@ -16,6 +20,7 @@ from drco_ros.solver.support import by_duality, support
 
 SHAPE = np.array([[2.0, 1], [0, 1], [1, -1]])
 SIMPLEX = {"A": np.vstack([-np.eye(3), np.ones(3), -np.ones(3)]), "b": [0, 0, 0, 1, -1]}
+CORNERS = np.array(list(itertools.product([-1, 1], [-2, 2], [-3, 3])), float)
 SETS = {
     "box": ({"box": {"lower": -1, "upper": [1, 2, 3]}}, lambda y, w: [y >= -1, y <= [1, 2, 3]]),
     "ball": ({"ball": {"center": [1, 0, 2], "radius": 2}}, lambda y, w: [cp.norm(y - [1, 0, 2]) <= 2]),
@@ -26,6 +31,40 @@ SETS = {
     "flat polytope": ({"polytope": SIMPLEX}, lambda y, w: [y >= 0, cp.sum(y) == 1]),
     "budget": ({"budget": {"size": 3, "gamma": 1.5}}, lambda y, w: [cp.abs(y) <= 1, cp.norm1(y) <= 1.5]),
     "points": ({"points": np.eye(3)}, lambda y, w: [y >= 0, cp.sum(y) == 1]),
+    **{
+        f"ball of order {p}": (
+            {"ball": {"center": [1, 0, 2], "radius": 2, "norm": p}},
+            lambda y, w, p=p: [cp.norm(y - [1, 0, 2], p) <= 2],
+        )
+        for p in (1, 1.5, 4, np.inf)
+    },
+    "flat hull": ({"hull": [*np.eye(3), [0.2, 0.3, 0.5]]}, lambda y, w: [y >= 0, cp.sum(y) == 1]),
+    "hull": ({"hull": CORNERS}, lambda y, w: [cp.abs(y) <= [1, 2, 3]]),
+    "box cut by a ball": (
+        {"intersection": [{"box": {"lower": -1, "upper": 1}}, {"ball": {"center": [1, 0, 0], "radius": 1.5}}]},
+        lambda y, w: [cp.abs(y) <= 1, cp.norm(y - [1, 0, 0]) <= 1.5],
+    ),
+    "simplex cut by a ball of order 3": (
+        {"intersection": [{"polytope": SIMPLEX}, {"ball": {"center": 0, "radius": 0.8, "norm": 3}}]},
+        lambda y, w: [y >= 0, cp.sum(y) == 1, cp.norm(y, 3) <= 0.8],
+    ),
+    "flat ellipsoid cut by a hull and a halfspace": (
+        {
+            "intersection": [
+                {"ellipsoid": {"center": [1, 1, 1], "shape": SHAPE}},
+                {"intersection": [{"hull": CORNERS}, {"polytope": {"A": [[0, 1, 1]], "b": [2.5]}}]},
+            ]
+        },
+        lambda y, w: [y == 1 + SHAPE @ w, cp.norm(w) <= 1, cp.abs(y) <= [1, 2, 3], y[1] + y[2] <= 2.5],
+    ),
+    "budget cut by an open box": (
+        {"intersection": [{"budget": {"size": 3, "gamma": 1.5}}, {"box": {"lower": 0, "upper": np.inf}}]},
+        lambda y, w: [y >= 0, y <= 1, cp.sum(y) <= 1.5],
+    ),
+    "learned": (
+        {"learned": {"samples": np.tile([*CORNERS, *0 * CORNERS], (8, 1)), "coverage": 0.9, "form": "box"}},
+        lambda y, w: [cp.abs(y) <= [1, 2, 3]],
+    ),
 }
 
 
@@ -75,7 +114,16 @@ def test_what_a_set_says_of_itself_is_true(kind):
     nearest, members = region.nearest(outside), region.retract(rng.normal(0, 3, (region.size, 200)))
     distances = np.linalg.norm(outside[:, :, None] - members[:, None, :], axis=0).min(1)
     assert all(map(region.contains, nearest.T))
-    assert (np.linalg.norm(outside - nearest, axis=0) <= distances + 1e-9).all()
+    by_solver = isinstance(region, Intersection | PowerBall)
+    assert (np.linalg.norm(outside - nearest, axis=0) <= distances + (1e-6 if by_solver else 1e-9)).all()
+    offsets = members - region.deep_point()[:, None]
+    assert region.span().shape[1] == np.linalg.matrix_rank(offsets, 1e-7)
+    assert np.linalg.matrix_rank(np.hstack([offsets, region.span()]), 1e-7) == region.span().shape[1]
+    if rows := region.halfspaces(outside):
+        assert (np.einsum("rnb,nm->rbm", rows[0], members) <= rows[1][:, :, None] + 1e-10).all()
+    points, supports = region.extremes(outside.T)
+    assert (outside.T @ members <= supports[:, None] + 1e-10).all()
+    assert np.einsum("ij,ij->i", outside.T, points) == pytest.approx(supports, abs=1e-6)
     assert region.finite == (not region.contains((members[:, 0] + members.mean(1)) / 2))
     assert not region.separable or (region.contains(region.lower) and region.contains(region.upper))
     assert not region.unit_ball or region.support(outside[:, 0]) == pytest.approx(np.linalg.norm(outside[:, 0]))

@@ -5,5 +5,5 @@ bool valid              # false before the first answer, after a run without one
 string reason           # why it is not valid
 uint64 run
 Variable[] x            # the fleet's common point; empty unless valid
-Variable[] own          # this robot's private variables at that point
+Variable[] own          # this robot's private variables at that point; then VARIABLE.PARAMETER.rule, each rule's coefficients
 float64 valid_for       # seconds from the stamp, or inf; readers check it too, since a dead node withdraws nothing

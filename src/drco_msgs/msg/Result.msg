@@ -22,7 +22,8 @@ string status
 string reason            # in words, unless the status is `solved`
 Variable[] x             # the shared variables at a point that every robot of the run has proven; empty if there is none
 Variable[] own           # this robot's private variables at that point; then NAME.used and NAME.price for each resource,
-                         # or an empty NAME.conflict for each one that an infeasible fleet cannot meet
+                         # or an empty NAME.conflict for each one that an infeasible fleet cannot meet. Before those:
+                         # VARIABLE.PARAMETER.rule, a rule's coefficients, and NAME.proof, multipliers for an audit
 Certificate[] proofs     # this robot's proofs at that point
 float64 lower            # at most the optimum; -inf if unknown
 float64 upper            # the fleet's worst-case cost at x; inf if there is no point

@@ -9,11 +9,11 @@ import numpy as np
 from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.sums import RESERVE_ROUNDING
 from drco_ros.model.errors import InputError, quoted
+from drco_ros.model.expression import Expr, order
 from drco_ros.model.families import FAMILIES
 from drco_ros.model.fleet import Fleet, dotted
 from drco_ros.oracle.intervals import NEGLIGIBLE
 from drco_ros.solver.backends.optional import HIGHS, SCIP
-from drco_ros.solver.block import Cone
 from drco_ros.solver.mixed import NO_MATRICES
 
 _MAJORITY = "`quorum: majority` would be unsafe"
@@ -56,12 +56,22 @@ def check_convex(fleet: Fleet, what: str) -> None:
         )
 
 
+def _check_matrices(fleet: Fleet, local: LocalProblem) -> None:
+    whole = any(each.integer for robot in fleet.robots for each in robot.variables) or local.whole_numbers
+    if not whole and fleet.algorithm.nonconvex != "global":
+        return
+    seen: set[Expr] = set()
+    for term in (local.problem.objective, *local.problem.conditions):
+        nodes = order(term.expr, known=seen)
+        seen.update(nodes)
+        if any(node.op in ("lambda_max", "log_det") and node.variables for node in nodes):
+            raise InputError(f"{quoted(term.text)} cannot be solved: {NO_MATRICES}", term.place)
+
+
 def check_solvers(fleet: Fleet, local: LocalProblem, surfaces: Sequence[Surface]) -> None:
     """As far as one robot's part shows which mixed solver the fleet needs. Nothing is loaded."""
     blocks = [local.cost, *local.certain, *local.whole_numbers, *(surface.block for surface in surfaces)]
-    mixed = any(each.integer for each in (*fleet.variables, *(v for robot in fleet.robots for v in robot.variables)))
-    if (mixed or fleet.algorithm.nonconvex == "global") and any(Cone.SEMIDEFINITE in b.cones[:, 0] for b in blocks):
-        raise InputError(NO_MATRICES, local.problem.objective.place)
+    _check_matrices(fleet, local)
     if not (local.whole_numbers or (local.nonconvex and fleet.algorithm.nonconvex == "global")):
         return
     linear = not local.nonconvex and all(block.is_linear for block in blocks)

@@ -85,7 +85,11 @@ class Result:
         return Status.of(self.status).safe
 
     def to_json(self) -> dict[str, Any]:
-        return dict(plain(self))
+        found = dict(plain(self))
+        for agent in found["agents"].values():
+            if not agent["rules"]:
+                del agent["rules"]
+        return found
 
 
 def plain(value: Any) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from drco_ros.api.constants import numbers
@@ -74,8 +75,13 @@ def hull(values: ArrayLike, *, name: str | None = None) -> Uncertain:
 
 
 def halfspaces(A: ArrayLike, b: ArrayLike) -> Mapping[str, Any]:
-    """A @ y <= b, which may be unbounded. It is no parameter, and serves only in an `intersection`."""
-    return {"polytope": {"A": _kept(A, "A"), "b": _kept(b, "b")}}
+    """A @ y <= b, for one row or several. It may be unbounded, and serves only in an `intersection`."""
+    rows, limits = _kept(A, "A"), _kept(b, "b")
+    if isinstance(rows, np.ndarray) and rows.ndim == 1:
+        rows = rows[None]
+    if isinstance(limits, np.ndarray) and limits.ndim == 0 and isinstance(rows, np.ndarray):
+        limits = np.full(rows.shape[:1], limits)
+    return {"polytope": {"A": rows, "b": limits}}
 
 
 def intersection(*sets: _Set | Iterable[_Set], name: str | None = None) -> Uncertain:

@@ -49,10 +49,7 @@ class Translator(Writer):
         self._leaves: dict[int, Formula] = {}  # by cvxpy's own number, which a copy of a leaf keeps
 
     def constraint(self, constraint: Any) -> Formula:
-        for kind in type(constraint).__mro__:
-            if kind.__name__ in _CONSTRAINTS:
-                return _CONSTRAINTS[kind.__name__](self, constraint)
-        raise unsupported(constraint)
+        return _rule_for(constraint, _CONSTRAINTS)(self, constraint)
 
     def __call__(self, expr: Any) -> Formula:
         if id(expr) in self._done:
@@ -96,10 +93,7 @@ class Translator(Writer):
                 f"an expression has shape {deep}, and at most two dimensions are supported; "
                 "in place of `einsum` or `stack`, use @, `hstack` or `vstack`"
             )
-        for kind in type(expr).__mro__:
-            if kind.__name__ in _RULES:
-                return _RULES[kind.__name__](self, expr)
-        raise unsupported(expr)
+        return _rule_for(expr, _RULES)(self, expr)
 
     def _leaf(self, leaf: Any) -> Formula:
         if isinstance(leaf, Adapting):
@@ -333,6 +327,16 @@ def _cvar(translate: Translator, atom: Any) -> Formula:
     level = atom.level if isinstance(atom.level, cp.Expression) else cp.Constant(numbers(atom.level, "the level"))
     loss = translate(atom.args[0])
     return translate.call("cvar", loss, translate.constant(numbers(translate.fold(level), "the level")))
+
+
+def _rule_for(part: Any, rules: Mapping[str, Rule]) -> Rule:
+    """A class of cvxpy's need not mean what its base does: `lambda_sum_largest` derives from `lambda_max`."""
+    for kind in type(part).__mro__:
+        if kind.__name__ in rules:
+            return rules[kind.__name__]
+        if kind.__module__.startswith("cvxpy.") and not kind.__name__.endswith(("Approx", "_wrap")):
+            break
+    raise unsupported(part)
 
 
 def _of_matrix(name: str) -> Rule:

@@ -82,12 +82,25 @@ def _plans(result: Result) -> Iterator[str]:
     if plans:
         yield "plans, proven to fit together:"
     for name, plan in plans[:_LISTED]:
-        yield from _assignments({f"{name}.{variable}": values for variable, values in plan.items()})
+        rules = result.agents[name].rules
+        yield from _assignments({f"{name}.{key}": values for key, values in plan.items() if key not in rules})
     if len(plans) > _LISTED:
         yield f"  and {len(plans) - _LISTED} more robots; --json lists all"
     for name, resource in result.resources.items():
         yield f"resource {name}:"
         yield from _assignments({"used": resource.used, "price": resource.price})
+
+
+def _rules(result: Result) -> Iterator[str]:
+    """A constant part means nothing without its coefficients, and those are many."""
+    ruled = [(name, agent.rules) for name, agent in result.agents.items() if agent.rules]
+    if ruled:
+        yield "rules, whose coefficients --json lists:"
+    for name, rules in ruled[:_LISTED]:
+        for variable, rule in rules.items():
+            yield f"  {name}.{variable} adapts to {', '.join(rule)}"
+    if len(ruled) > _LISTED:
+        yield f"  and {len(ruled) - _LISTED} more robots"
 
 
 def describe(result: Result) -> Iterator[str]:
@@ -101,6 +114,7 @@ def describe(result: Result) -> Iterator[str]:
             yield from _assignments(result.x)
         if result.resources or not result.x:
             yield from _plans(result)
+        yield from _rules(result)
         yield f"{number(result.lower)} <= optimum <= {number(result.upper)}, a gap of {number(result.gap, 3)}"
         proofs = [(name, agent.proofs) for name, agent in result.agents.items() if agent.proofs]
         for name, certificates in proofs[:_LISTED]:

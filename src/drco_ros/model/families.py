@@ -100,8 +100,7 @@ class Moments(Family):
             raise InputError("a `deviation` or a `variance` of 0 needs a `box` as the support")
         self.support = support
         region = SetRegion(support)
-        self.room = region.room(mean, region.span)  # along each direction of the support's span
-        if not self.room.all():
+        if not support.separable and not region.room(mean, region.span).all():
             raise InputError("`mean` is on the edge of the support; widen the support, or make it a `box`")
 
     @classmethod

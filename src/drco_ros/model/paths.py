@@ -16,5 +16,6 @@ def is_path(shape: Shape) -> bool:
 def path_of(fleet: Fleet, robot: str) -> str | None:
     """The one that `runs.path` names. Without that, one that is called `path` and has a position in each row."""
     wanted = fleet.runs.path or _BY_DEFAULT
-    shapes = [each.shape for each in fleet.variables + fleet.robot(robot).variables if each.name == wanted]
+    fixed = (each for each in fleet.variables + fleet.robot(robot).variables if not each.adapts)
+    shapes = [each.shape for each in fixed if each.name == wanted]
     return wanted if any(is_path(shape) and (fleet.runs.path or len(shape) == 2) for shape in shapes) else None

@@ -5,22 +5,24 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+
+import numpy as np
 
 from drco_ros.model.arrays import Array
-from drco_ros.model.errors import Place, located
+from drco_ros.model.errors import InputError, Place, located
 from drco_ros.model.expression import constant, value_of
 from drco_ros.model.families import FAMILIES, Family
 from drco_ros.model.live import Live
 from drco_ros.model.sets import SETS
 from drco_ros.model.sets.base import UncertaintySet
-from drco_ros.model.sets.recipe import Declarable, Recipe
+from drco_ros.model.sets.box import Box
+from drco_ros.model.sets.recipe import Recipe
 from drco_ros.model.sparse import Sparse
 
 Entry = Array | Sparse | Live
 
 
-def kinds() -> dict[str, type[Declarable]]:
+def kinds() -> dict[str, type[UncertaintySet | Family]]:
     return {**SETS, **FAMILIES}
 
 
@@ -49,21 +51,30 @@ class SetSpec:
     def follows_topics(self) -> bool:
         return any(isinstance(entry, Live) for entry in self.entries())
 
-    def recipe(self, live: Mapping[Live, Array]) -> Recipe[Any]:
+    def recipe(self, live: Mapping[Live, Array]) -> Recipe[UncertaintySet | Family]:
         with located(self.place):
             given = {key: value_of(constant(current(entry, live))) for key, entry in self.fields.items()}
         return Recipe(kinds()[self.kind], given, tuple(part.recipe(live) for part in self.parts), self.place)
 
     def declared(self, live: Mapping[Live, Array]) -> UncertaintySet | Family:
-        built: UncertaintySet | Family = self.recipe(live).build() if self.follows_topics else self._fixed
-        return built
+        if not self.follows_topics:
+            return self._fixed
+        recipe = self.recipe(live)
+        try:
+            return recipe.build()
+        except InputError:
+            # A placeholder need not lie in the other parts. No run uses it, so any set of that shape will do.
+            unread = (isinstance(each, Live) and each.initial is None and each not in live for each in self.entries())
+            if self.parts and any(unread):
+                return Box(np.ones(recipe.shape), np.ones(recipe.shape))
+            raise
 
     def build(self, live: Mapping[Live, Array]) -> UncertaintySet:
         """The set, or the family's support."""
         return values_of(self.declared(live))
 
     @cached_property
-    def _fixed(self) -> Any:
+    def _fixed(self) -> UncertaintySet | Family:
         return self.recipe({}).build()
 
 

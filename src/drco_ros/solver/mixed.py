@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
+from drco_ros.model.errors import InputError
 from drco_ros.solver.block import Cone, among
 from drco_ros.solver.columns import Placed, Stack, Units, VariableBox
 from drco_ros.solver.cones import Cones
@@ -98,6 +99,8 @@ class MixedProblem:
     """Stacked from blocks, of which some are not convex."""
 
     def __init__(self, box: VariableBox, placed: Sequence[Placed]) -> None:
+        if any(Cone.SEMIDEFINITE in block.cones[:, 0] for block, _, _ in placed):
+            raise InputError(NO_MATRICES)
         self.blocks = len(placed)
         whole, block_of_row = Program.of(Stack(box, placed))
         cones, matrix = whole.cones, whole.matrix

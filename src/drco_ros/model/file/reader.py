@@ -112,6 +112,8 @@ def _check_outputs(fleet: Fleet, runs: Value) -> None:
     unseen = any(robot.withheld for robot in fleet.robots)
     outputs = (("goal", fleet.runs.goal, poses, "2 or 3"), ("path", fleet.runs.path, paths, "N, [N, 2] or [N, 3]"))
     for key, name, fitting, sizes in outputs:
+        if any(variable.adapts for variable in variables if variable.name == name):
+            raise runs.entries()[key].error(f"`{name}` adapts, so it has no one value to publish; use its rule")
         if name is not None and name not in fitting and not (unseen and all(v.name != name for v in variables)):
             raise runs.entries()[key].error(f"must name a variable of size {sizes}{suggestion(name, sorted(fitting))}")
 

@@ -131,6 +131,8 @@ class _Columns:
         variable, side, position = self._locate(end)
         entry = f" for entry {list(map(int, np.unravel_index(position, variable.shape)))}" if position else ""
         fix = f"give it `{side}:`" if self._fleet.place.file else "declare it with `bounds=[lower, upper]`"
+        if variable.matrix and not self._fleet.place.file:  # older cvxpy takes no bounds beside such an attribute
+            fix = f"add a constraint such as `cp.abs({variable.name}) <= limit`, with a limit"
         cause = f"the variable {quoted(variable.name)} needs a finite {side} bound{entry}: {why}; {fix}"
         cause += f", which may be generous, up to {limits.WIDEST_BOUND:g} in size"
         return InputError(cause, self._places.get(variable))

@@ -62,27 +62,25 @@ class Recipe(Generic[_Made]):
     @property
     def shape(self) -> Shape:
         """Of y, from the shapes of the numbers alone."""
-        shapes = [part.shape for part in self.parts]
-        holds = {self.kind.FIELDS[key].holds: values for key, values in self.given.items()}
-        if "vector" in holds:
-            shapes = [values.shape for key, values in self.given.items() if self.kind.FIELDS[key].holds == "vector"]
-            shapes += [part.shape for part in self.parts]
-        elif "count" in holds:
-            shapes = [(int(holds["count"]),)]
-        elif listed := [values for kind, values in holds.items() if kind in ("rows", "points")]:
-            shapes = [listed[0].shape[1:]]
-        return max(shapes, key=lambda shape: (math.prod(shape), len(shape)))
+        shapes = self._holding("vector") or self._holding("count", "rows", "points")
+        return max([*shapes, *(part.shape for part in self.parts)], key=lambda shape: (math.prod(shape), len(shape)))
+
+    def _holding(self, *kinds: str) -> list[Shape]:
+        """The shapes of y that such fields tell of."""
+        shapes = []
+        for key, values in self.given.items():
+            if (holds := self.kind.FIELDS[key].holds) in kinds:
+                shapes.append((int(values),) if holds == "count" else values.shape[holds != "vector" :])
+        return shapes
 
     def spread(self, shape: Shape) -> Recipe[_Made]:
-        """For a y of this shape. One number stands for every entry of a vector."""
+        """For a y of this shape. One number stands for every entry of a vector; a matrix may be given flat."""
         given = {
             key: np.full(shape, values) if self.kind.FIELDS[key].holds == "vector" and not values.ndim else values
             for key, values in self.given.items()
         }
         spread = replace(self, given=given, parts=tuple(part.spread(shape) for part in self.parts))
-        if spread.shape != shape and (math.prod(spread.shape), len(spread.shape)) != (
-            math.prod(shape),
-            min(1, len(spread.shape)),
-        ):
+        is_flat = len(spread.shape) <= 1 and math.prod(spread.shape) == math.prod(shape)
+        if spread.shape != shape and not is_flat:
             raise InputError(f"this set has shape {spread.shape}, and the parameter has shape {shape}", self.place)
         return spread

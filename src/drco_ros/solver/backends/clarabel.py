@@ -20,6 +20,8 @@ from drco_ros.solver.semidefinite import side_of
 _TOLERANCE = 1e-10  # of residuals, the gap and infeasibility: about what doubles can give
 _REFINEMENT = 1e-15  # of each linear solve: with less, second-order cones often stall short of that tolerance
 _LIGHT_REGULARISATION = 1e-11  # for a problem that the usual one keeps from that tolerance
+_CROWD = 100  # cones
+_SHORT_STEPS = 1e-3, 1e-6  # of a full step: below these it changes its scaling, and gives up
 
 _CONES: dict[int, Callable[[int, float], Any]] = {
     Cone.ZERO: lambda size, _: clarabel.ZeroConeT(size),
@@ -40,13 +42,18 @@ def run_clarabel(problem: Conic, retries: int) -> RawSolution:
         _compressed(problem.matrix, -1.0),  # Clarabel's rows are b - A v
         problem.constant.tolist(),
         _listed(problem.cones),
-        _settings(problem.balanced, retries % 4),
+        _settings(problem.balanced, retries % 4, _is_crowded(problem.cones)),
     ).solve()
     return RawSolution(np.array(solution.x), np.array(solution.s), np.array(solution.z))
 
 
+def _is_crowded(cones: Cones) -> bool:
+    """With many exponential or power cones, one of them cuts most steps short, and Clarabel would soon give up."""
+    return len(cones.exponentials) + int((cones.kinds[cones.means] == Cone.POWER).sum()) > _CROWD
+
+
 @cache
-def _settings(balanced: bool, variant: int) -> Any:
+def _settings(balanced: bool, variant: int, crowded: bool) -> Any:
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.max_threads = 1
@@ -57,6 +64,8 @@ def _settings(balanced: bool, variant: int) -> Any:
     settings.equilibrate_enable = balanced == bool(variant % 2)
     if balanced:
         settings.iterative_refinement_reltol = settings.iterative_refinement_abstol = _REFINEMENT
+    if crowded:
+        settings.min_switch_step_length, settings.min_terminate_step_length = _SHORT_STEPS
     if variant >= 2:
         settings.max_step_fraction = 0.9
     if variant == 3:

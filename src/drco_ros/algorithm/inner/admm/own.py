@@ -23,6 +23,7 @@ from drco_ros.solver.program import Proximal
 
 _OUTSIDE = 0.1  # in the fleet's units: how far outside the point is whose projection gives a feasibility cut
 _CUT_ACCURACY = 1e-8  # of that cut, in the same units
+_LEAST_ROOM = 1e-2  # of the noise: how far the shared variables may first move, for the private ones of an iterate
 _CLOSE = 1e-3  # of the restriction: a point this near to the robot's own satisfies it
 
 
@@ -147,7 +148,10 @@ class OwnProblem:
         nearest = self._nearest(near, margins)
         if nearest.feasibility != Feasibility.FOUND:
             return np.pad(point, (0, len(box.lower) - self._shared))
-        whole = self._cheapest(nearest, near, margins, accuracy)
+        # The private variables would use all the room that the shared ones are given, and the point has none.
+        whole = self._cheapest(nearest, near, margins, accuracy, _LEAST_ROOM)
+        if whole is None:
+            whole = self._cheapest(nearest, near, margins, accuracy)
         return np.concatenate([point, (nearest.point if whole is None else whole)[self._shared :]])
 
     def _prices(self, of_blocks: Array) -> tuple[float, float]:
@@ -167,20 +171,30 @@ class OwnProblem:
         restrictions = np.append(0.0, self._weights[: len(self._constraints)] @ margins)
         return problem.solve(lambda value: max(value / 100, _noise(near)), restrictions, bounded=False)
 
-    def _cheapest(self, nearest: Solution, near: Units, margins: Array, accuracy: float) -> Array | None:
-        """The best point with the shared variables of the nearest one."""
+    def _cheapest(
+        self, nearest: Solution, near: Units, margins: Array, accuracy: float, share: float = 1.0
+    ) -> Array | None:
+        """The best point with the shared variables of the nearest one, within a `share` of their noise."""
         box, size = self._box, self._shared
         start = nearest.point
         if len(box.lower) == size or not self._with_cost:
             return start
         # Rows that the start only just meets may be out of the private variables' reach, or need a little room.
         moving = [((block.columns >= size) & (block.columns < len(start))).any() for block in self._blocks]
-        room = _noise(near) * near.size
+        room = share * _noise(near) * near.size
         pinned = box.with_shared(start[:size] - room, start[:size] + room)
         units = replace(near, fitted=True)  # or that little room would be taken for the problem's scale
         problem = self._stack(pinned, list(itertools.compress(self._blocks, moving)), units)
-        found = problem.solve(lambda _: accuracy, 0.99 * self._weights[moving] @ margins, bounded=False)
-        return found.point if found.feasibility == Feasibility.FOUND else None
+        restrictions = 0.99 * self._weights[moving] @ margins
+        found = problem.solve(lambda _: accuracy, restrictions, bounded=False)
+        if found.feasibility != Feasibility.FOUND:
+            return None
+        # A restriction on a surface must not drown in the solver's own residual.
+        floors = 4 * found.residual * problem.scales * (self._weights[moving, 0] * margins[0] > 0)
+        if share < 1 and (restrictions < floors).any():
+            safer = problem.solve(lambda _: accuracy, np.maximum(restrictions, floors), bounded=False)
+            return safer.point if safer.feasibility == Feasibility.FOUND else found.point
+        return found.point
 
 
 def _noise(near: Units) -> float:
