@@ -6,7 +6,7 @@ OLDEST := .venv-oldest
 # The ROS wheels are a whole ROS. What another one has put into the environment would break them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
 
-.PHONY: demo test test-long test-oldest differential searches carts integers nonconvex crossing radios lint clean
+.PHONY: demo test test-long test-oldest differential searches richer carts integers nonconvex uncertainty crossing radios lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/drco run
@@ -30,11 +30,17 @@ differential: $(INSTALLED)
 searches: $(INSTALLED)
 	cd test && ../$(BIN)/python -m searches
 
+richer: $(INSTALLED)
+	cd test && ../$(BIN)/python -m richer
+
 integers: $(INSTALLED)
 	$(BIN)/python benchmarks/integers.py
 
 nonconvex: $(INSTALLED)
 	$(BIN)/python benchmarks/nonconvex.py
+
+uncertainty: $(INSTALLED)
+	PYTHONPATH=test $(BIN)/python benchmarks/uncertainty.py
 
 crossing: $(INSTALLED)
 	$(BIN)/python benchmarks/crossing.py

@@ -110,5 +110,26 @@ def test_a_local_search():
 
 
 def test_too_many_pieces_are_refused_with_the_way_out():
-    with pytest.raises(InputError, match=r"4,096 affine pieces, past the limit of 256; .* `norm: 1`"):
+    with pytest.raises(InputError, match=r"too many affine pieces, past the limit of 256; .* `norm: 1`"):
         solved(sampled(0.5, [[0] * 12, [2] * 12]), "expectation(sum(abs(y - x)))")
+
+
+def test_a_convex_product_is_not_multiplied_out():
+    """Its summand -x**2 is not convex. The worst means of y and z are 5 and HEADS."""
+    result = solved(sampled(1), "expectation(y - 2*x + (2*z + 3 - 2)*x**2)")
+    assert_one_point(result)
+    assert result.lower - 1e-7 <= 5 - 1 / (1 + 2 * HEADS) <= result.upper + 1e-7
+
+
+def test_a_maximum_that_several_terms_share_is_opened_once():
+    """Each wait carries over to the next. There are 64 pieces, where each term alone would give 5,040 together."""
+    waits = {f"wait{k + 1}": f"pos(wait{k} + y[{k}] - x)" for k in range(6)}
+    sample = np.array([3.0, 1, 4, 1, 5, 2])
+    robot = {
+        "uncertain": {"y": sampled(0.25, [sample], norm=1)},
+        "define": {"wait0": "0", **waits},
+        "objective": f"expectation([1, 1, 1, 1, 1, 2] @ [{', '.join(waits)}])",
+    }
+    result = simulate(fleet_of({"clinic": robot, "base": None}, {"x": {"lower": 1, "upper": 2}}))
+    at_sample = np.array([1, 0, 2, 1, 4, 4]) @ [1, 1, 1, 1, 1, 2]  # at x = 2; the steepest piece has slope 7
+    assert result.lower - 1e-7 <= at_sample + 7 * 0.25 <= result.upper + 1e-7

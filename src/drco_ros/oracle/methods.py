@@ -69,15 +69,16 @@ class Enumeration(Method):
 
     name = ENUMERATION
 
-    def __init__(self, function: Function, space: Space, points: Array) -> None:
+    def __init__(self, function: Function, space: Space, points: Array, above: Array | None = None) -> None:
+        """Points that are no doubles lie between `points` and `above`."""
         super().__init__(function, space)
-        self._points = points
+        self._points, self._above = points, points if above is None else above
 
     def search(self, section: Section, hints: Array) -> Maxima:
         return Maxima.among(self.space, self._points, section.values(self._points))
 
     def bound(self, section: Section, found: Maxima, cutoffs: Cutoffs) -> Maximum:
-        return Maximum(float(section.enclose(self._points, self._points)[0][1].max()), found)
+        return Maximum(float(section.enclose(self._points, self._above)[0][1].max()), found)
 
 
 class Support(Method):

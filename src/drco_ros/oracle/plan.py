@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -57,8 +57,8 @@ def plan(expr: Expr, sets: Sets, separate: bool = True) -> list[Summand]:
     if not method and convex:
         limit = CASES if space.finite.all() else _VERTEX_ENTRIES // space.size
         # Branching visits only the corners of a box, and prunes most of them.
-        if not space.boxed.all() and (vertices := space.vertices(limit)) is not None:
-            method = Enumeration(function, space, vertices)
+        if not space.boxed.all() and (boxes := space.vertex_boxes(limit)) is not None:
+            method = Enumeration(function, space, *boxes)
     method = method or dominated(function, space, convex, concave)
     if not method and not concave and (root := find_root(function)):
         square = Function(root.args[0], function.leaf)
@@ -156,14 +156,17 @@ def _separate(expr: Expr, sets: Sets) -> list[Expr]:
     return [terms[0] if len(terms) == 1 else make("sum", join(terms), size=1) for terms in parts]
 
 
-def additive_terms(root: Expr, picker: Picker | None) -> Iterator[Expr]:
-    """Scalars that add up to the root. One that several paths reach comes once, with their coefficients added."""
+def additive_terms(root: Expr, picker: Picker | None, whole: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:
+    """Scalars that add up to the root. One that several paths reach comes once, with their coefficients added.
+
+    A node that is `whole` is not taken apart.
+    """
     parts: dict[Expr, list[_Part]] = {}
     readers: Counter[Expr] = Counter()
     waiting = [root]
     while waiting:
         if (node := waiting.pop()) not in parts:
-            parts[node] = _parts(node, picker)
+            parts[node] = [] if whole and whole(node) else _parts(node, picker)
             waiting += [part for part, _ in parts[node]]
             readers.update(part for part, _ in parts[node])
     coefficients: dict[Expr, Expr] = {root: _ONE}

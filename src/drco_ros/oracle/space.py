@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -54,13 +54,22 @@ class Space:
         return widths[:, None]
 
     def vertices(self, limit: int) -> Array | None:
-        corners = []
+        corners = self._of_each(lambda each, most: each.vertices(most), limit)
+        return None if corners is None else _product(corners)
+
+    def vertex_boxes(self, limit: int) -> Array | None:
+        boxes = self._of_each(lambda each, most: each.vertex_boxes(most), limit)
+        return None if boxes is None else np.array([_product([each[end] for each in boxes]) for end in (0, 1)])
+
+    def _of_each(self, listed: Callable[[UncertaintySet, int], Array | None], limit: int) -> list[Array] | None:
+        """Each set's list, if they have at most `limit` combinations."""
+        lists = []
         for each in self.sets:
-            if (found := each.vertices(limit)) is None:
+            if (found := listed(each, limit)) is None:
                 return None
-            corners.append(found)
-            limit //= found.shape[1]
-        return _product(corners)
+            lists.append(found)
+            limit //= found.shape[-1]
+        return lists
 
     def argmax(self, direction: Array) -> Array:
         return np.concatenate([each.argmax(direction[where]) for each, where in self])

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +13,8 @@ from drco_ros.model import build, limits
 from drco_ros.model.arrays import Indices
 from drco_ros.model.errors import InputError
 from drco_ros.model.evaluate import evaluate
-from drco_ros.model.expression import Expr, constant
-from drco_ros.model.graph import Picker, degree, in_uncertain, join, make, rewrite
+from drco_ros.model.expression import Expr, constant, order
+from drco_ros.model.graph import Picker, degree, in_uncertain, in_variables, join, make, rewrite
 from drco_ros.oracle.plan import Sets, additive_terms, coordinates_read
 from drco_ros.oracle.rows import branches
 
@@ -42,14 +43,25 @@ def total(terms: Sequence[Expr]) -> Expr:
     return terms[0] if len(terms) == 1 else make("sum", join([*terms] or [constant([0.0])]), size=1)
 
 
-def summands_of(expr: Expr) -> list[Expr]:
-    """Scalars that add up to it, with their constant factors worked out."""
+def _folded(expr: Expr) -> Expr:
+    """With its constant parts worked out."""
 
-    def folded(node: Expr) -> Expr:
+    def value(node: Expr) -> Expr:
         foldable = node.args and not node.variables and not node.uncertain
         return constant(evaluate(node, {})[:, 0]) if foldable else node
 
-    return [rewrite(term, folded) for term in additive_terms(expr, Picker())]
+    return rewrite(expr, value)
+
+
+def summands_of(expr: Expr) -> list[Expr]:
+    """Scalars that add up to it, with their constant factors worked out. Each is as convex in x as it is."""
+    return list(map(_folded, additive_terms(expr, Picker(), whole=_rests_on_a_sign)))
+
+
+def _rests_on_a_sign(node: Expr) -> bool:
+    """(y - 1) * x**2 is convex where y >= 1, but its summand -x**2 is not."""
+    by_variables = node.op in ("mul", "div") and any(arg.variables and not arg.uncertain for arg in node.args)
+    return by_variables and degree(node, in_variables) > 1
 
 
 def entries_of(expr: Expr, name: str, sets: Sets) -> Indices:
@@ -78,16 +90,60 @@ def pieces_of(expr: Expr, name: str, sets: Sets) -> list[Expr]:
         return [expr]
     terms = summands_of(expr)
     choices = [branches(term) for term in terms if not is_affine(term)]
-    count = math.prod(map(len, choices))
-    all_affine = all(is_affine(each) for options in choices for each in options)
-    if len(choices) > 1 and (count > limits.LOSS_PIECES or not all_affine):
-        if all_affine and len(entries_of(expr, name, sets)) > _FEW_DIMENSIONS:
-            raise InputError(
-                f"is the largest of {count:,} affine pieces, past the limit of {limits.LOSS_PIECES:,}; a sum over "
-                "entries is taken apart in an `expectation` over a `box` support, with `moments` or with `norm: 1`"
-            )
+    if len(choices) == 1:
+        return [build.add(total([term for term in terms if is_affine(term)]), option) for option in choices[0]]
+    if not all(is_affine(each) for options in choices for each in options):
         return [expr]
-    sums = [total([term for term in terms if is_affine(term)])]
-    for options in choices:
-        sums = [build.add(so_far, option) for so_far in sums for option in options]
-    return sums
+    if len(pieces := list(itertools.islice(_opened(expr), limits.LOSS_PIECES + 1))) <= limits.LOSS_PIECES:
+        return pieces
+    if len(entries_of(expr, name, sets)) > _FEW_DIMENSIONS:
+        raise InputError(
+            f"is the largest of too many affine pieces, past the limit of {limits.LOSS_PIECES:,}; a sum over "
+            "entries is taken apart in an `expectation` over a `box` support, with `moments` or with `norm: 1`"
+        )
+    return [expr]
+
+
+def _opened(expr: Expr) -> Iterator[Expr]:
+    """The pieces. The outermost maximum is opened first, so one that several terms share is opened only once."""
+    picker, waiting = Picker(), [expr]
+    while waiting:
+        parts = additive_terms(waiting.pop(), picker, whole=lambda node: is_affine(node) or _rests_on_a_sign(node))
+        others: list[Expr] = []
+        factors: defaultdict[Expr, float] = defaultdict(float)  # of each maximum
+        for term in _without_copies(list(map(_folded, parts))):
+            scaled = term.op == "mul" and term.args[0].is_constant
+            factor, core = (float(term.args[0].param[0]), term.args[1]) if scaled else (1.0, term)
+            if factor >= 0 and _options(core, picker):
+                factors[core] += factor
+            else:
+                others.append(term)
+        if not factors:
+            yield total(others)
+            continue
+        outermost = next(node for node in reversed(order(*factors)) if node in factors)
+        weight = constant([factors.pop(outermost)])
+        others += [make("mul", constant([factor]), core) for core, factor in factors.items()]
+        waiting += [total([*others, make("mul", weight, option)]) for option in _options(outermost, picker)]
+
+
+def _without_copies(scalars: Sequence[Expr]) -> Sequence[Expr]:
+    """Nodes that compute the same in the same way become one."""
+    first: dict[Hashable, Expr] = {}
+
+    def original(node: Expr) -> Expr:
+        param = node.param.tobytes() if isinstance(node.param, np.ndarray) else node.param
+        return first.setdefault((node.op, node.args, node.shape, id(param) if node.op == "atom" else param), node)
+
+    return rewrite(make("concat", *scalars, size=len(scalars)), original).args
+
+
+def _options(node: Expr, picker: Picker) -> Sequence[Expr]:
+    """Scalars whose largest is it, by its own operation alone; or none."""
+    if not node.uncertain:
+        return []
+    if node.op == "max":
+        return [picker.entry(node.args[0], k) for k in range(node.args[0].size)]
+    if node.op == "abs" and degree(node.args[0], in_variables) <= 1:
+        return [node.args[0], make("neg", node.args[0])]
+    return node.args if node.op == "maximum" else []

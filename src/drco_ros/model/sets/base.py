@@ -48,6 +48,7 @@ class UncertaintySet(Declarable):
     finite: ClassVar[bool] = False  # the set is its `points`
     separable: ClassVar[bool] = False  # only its own two ends limit each coordinate
     unit_ball: ClassVar[bool] = False
+    polyhedral: ClassVar[bool] = False  # `conic` has no cones, and none of its numbers is rounded
     restrictable: ClassVar[bool] = False  # `restricted` works for any coordinates
     points: Array
     placement: Placement | None = None  # without one, y = w
@@ -138,6 +139,14 @@ class UncertaintySet(Declarable):
     def vertices(self, limit: int) -> Array | None:
         """All extreme points, exactly, if there are at most `limit`."""
         return None
+
+    def vertex_boxes(self, limit: int) -> Array | None:
+        """Lower ends above upper ends of at most `limit` boxes, each a point of the set but for rounding.
+
+        Every extreme point is in one of them. This serves a set whose extreme points are no doubles.
+        """
+        vertices = self.vertices(limit)
+        return None if vertices is None else np.array([vertices, vertices])
 
     def contains(self, point: Array) -> bool:
         if point.shape != (self.size,):

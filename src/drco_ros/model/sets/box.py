@@ -17,7 +17,7 @@ from drco_ros.model.sets.base import ConicSet, Field, UncertaintySet
 
 class Box(UncertaintySet):
     FIELDS = MappingProxyType({"lower": Field("vector"), "upper": Field("vector"), "center": Field("vector", False)})
-    separable = restrictable = True
+    separable = polyhedral = restrictable = True
 
     def __init__(self, lower: Array, upper: Array) -> None:
         lower, upper = _checked(lower, upper)

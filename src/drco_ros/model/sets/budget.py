@@ -19,7 +19,7 @@ class Budget(UncertaintySet):
     """Every abs(y_k) <= 1, and their sum <= gamma."""
 
     FIELDS = MappingProxyType({"size": Field("count"), "gamma": Field("number")})
-    restrictable = True
+    polyhedral = restrictable = True
 
     def __init__(self, size: int, gamma: float) -> None:
         if gamma < 0:

@@ -17,6 +17,7 @@ from drco_ros.model.sets.points import Points
 from drco_ros.model.sets.polytope import Polytope, check_rows
 from drco_ros.model.sets.recipe import Recipe
 from drco_ros.model.sets.region import SetRegion, normals_of
+from drco_ros.model.sets.vertices import vertex_boxes
 
 _EMPTY = "the intersection is empty: its sets have no common point"
 _TOUCHING = 1e-8  # of their sizes: sets that overlap by less cannot be told from sets that do not meet
@@ -147,6 +148,14 @@ class Intersection(UncertaintySet):
         if not found:
             return None
         return np.concatenate([normals for normals, _ in found]), np.concatenate([limits for _, limits in found])
+
+    @cached_property
+    def _vertex_boxes(self) -> Array | None:
+        return vertex_boxes(self.regions, self.member) if all(each.own.polyhedral for each in self.regions) else None
+
+    def vertex_boxes(self, limit: int) -> Array | None:
+        found = self._vertex_boxes
+        return found if found is not None and found.shape[2] <= limit else None
 
 
 def _members(recipe: Recipe[Any]) -> Iterator[Recipe[Any]]:

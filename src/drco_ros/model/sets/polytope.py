@@ -12,6 +12,8 @@ import numpy as np
 from drco_ros.model.arrays import TINY_DIVISOR, Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.sets.base import EPSILON, ConicSet, Field, UncertaintySet
+from drco_ros.model.sets.region import SetRegion
+from drco_ros.model.sets.vertices import vertex_boxes
 
 _TOLERANCE = 1e-10  # of the linear programs; and of the set's size, the inner radius of a flat one
 _BINDING = 1e-9  # the least multiplier of a row that holds
@@ -43,6 +45,7 @@ class _Interior(NamedTuple):
 
 class Polytope(UncertaintySet):
     FIELDS = MappingProxyType({"A": Field("rows"), "b": Field("limits")})
+    polyhedral = True
 
     def __init__(self, a: Array, b: Array, around: tuple[Array, Array] | None = None, called: str = "polytope") -> None:
         """`around` is a box that is known to hold it. Errors speak of it by what it is `called`."""
@@ -195,3 +198,11 @@ class Polytope(UncertaintySet):
     def halfspaces(self, near: Array) -> tuple[Array, Array]:
         nearest = np.argsort(self.b[:, None] - self.a @ near, axis=0, kind="stable")[: self.size + 2]
         return self.a[nearest].transpose(0, 2, 1), self.b[nearest]
+
+    @cached_property
+    def _vertex_boxes(self) -> Array | None:
+        return vertex_boxes([SetRegion(self)], self.deep_point())
+
+    def vertex_boxes(self, limit: int) -> Array | None:
+        found = self._vertex_boxes
+        return found if found is not None and found.shape[2] <= limit else None
