@@ -9,9 +9,12 @@ from drco_ros.model.expression import Expr, constant
 from drco_ros.model.file.parser import parse
 from drco_ros.model.sets.box import Box
 from drco_ros.model.sets.ellipsoid import Ellipsoid
+from drco_ros.model.spectra import largest_eigenvalues
 from drco_ros.oracle import Oracle, matrix_ranges
+from drco_ros.simulate import simulate
 from drco_ros.solver.block import Cone
 from drco_ros.solver.cones import Cones
+from fleets import assert_one_point, fleet_of
 
 exact = np.vectorize(Fraction, otypes=[object])
 
@@ -48,6 +51,19 @@ def test_the_enclosures_hold_and_are_narrow(seed):
         assert upper - lower < 1e-12 * upper
         lower, upper = matrix_ranges.log_det(entries, 0 * entries).ravel()
         assert lower <= np.log(float(np.prod(pivots(symmetric)))) <= upper < lower + 1e-3
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_small_eigenvalue_is_not_lost_beside_large_rows(seed):
+    rng = np.random.default_rng(seed)
+    axes = np.linalg.qr(rng.normal(size=(5, 5)))[0]
+    units = np.diag(10.0 ** rng.permutation([-5, *rng.integers(-5, 6, 3), 5]))
+    matrix = -units @ (axes * rng.uniform(0.1, 2, 5)) @ axes.T @ units
+    entries, symmetric = matrix.reshape(-1, 1), (exact(matrix) + exact(matrix.T)) / 2
+    upper = matrix_ranges.lambda_max(entries, 0 * entries)[1].item()
+    assert is_definite(Fraction(upper) * exact(np.eye(5)) - symmetric)
+    assert not is_definite(Fraction(upper * (1 + 1e-9)) * exact(np.eye(5)) - symmetric)
+    assert largest_eigenvalues(entries).item() == pytest.approx(upper, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -100,3 +116,17 @@ def test_indefinite_slopes_are_bounded_by_their_corners(seed):
     worst = np.linalg.eigvalsh(corners + corners.transpose(0, 2, 1)).max() / 2
     proof = oracle("lambda_max(reshape(A @ y, [3, 3]))", box, A=slopes).maximise({}, 1e-6, 100_000)
     assert worst <= proof.bound <= worst + 1e-6
+
+
+@pytest.mark.parametrize(("stiffness", "load"), [(1e9, 1e3), (1e5, 1e-2), (1e-3, 1e3)])
+def test_a_schur_complement_in_unlike_units(stiffness, load):
+    """The bar must bear either load: compliance >= load**2 / (stiffness * area), and the cost is that plus the area."""
+    unit = load**2 / stiffness
+    bar = {
+        "uncertain": {"f": {"box": {"lower": -load, "upper": load / 2}}},
+        "constraints": [f"lambda_min([[{stiffness}*area, f], [f, compliance]]) >= 0"],
+    }
+    variables = {"area": {"lower": 0, "upper": 10}, "compliance": {"lower": 0, "upper": 1e4 * unit}}
+    result = simulate(fleet_of({"bar": bar, "base": {"objective": f"area + compliance/{unit}"}}, variables))
+    assert_one_point(result)
+    assert result.lower - 1e-9 <= 2 <= result.upper + 1e-9

@@ -14,6 +14,9 @@ from drco_ros.model.arrays import Array, Mask
 
 _EPSILON = float(np.finfo(float).eps)
 _UNDERFLOW = 1e-150  # more than the norm of any matrix whose squares underflow
+_GRADED = 1e4  # the ratio of two rows' sizes
+_NEWTON_STEPS = 10
+_CONVERGED = 1e-9  # one more step then squares the error
 
 
 def symmetric_parts(entries: Array) -> Array:
@@ -42,7 +45,49 @@ def _finite(matrices: Array) -> tuple[Array, Mask]:
 
 def largest_eigenvalues(entries: Array) -> Array:
     matrices, finite = _finite(symmetric_parts(entries))
-    return np.where(finite, np.linalg.eigvalsh(matrices)[:, -1], np.nan)[None]
+    tops = np.asarray(np.linalg.eigvalsh(matrices)[:, -1], float)
+    if (chosen := graded(matrices, tops)).any():
+        sharp, _ = sharpened(matrices[chosen], tops[chosen])
+        tops[chosen] = np.where(np.abs(sharp - tops[chosen]) <= _doubt(matrices[chosen]), sharp, tops[chosen])
+    return np.where(finite, tops, np.nan)[None]
+
+
+def _doubt(matrices: Array) -> Array:
+    """More than the error of a computed eigenvalue."""
+    return np.asarray(8 * matrices.shape[1] * _EPSILON * np.abs(matrices).max((1, 2)))
+
+
+def _row_sizes(matrices: Array, shifts: Array) -> Array:
+    return np.asarray(np.abs(shifts)[:, None] + np.abs(np.einsum("kii->ki", matrices)))
+
+
+def graded(matrices: Array, tops: Array) -> Mask:
+    """Those with rows in such unlike units that the rounding of the large ones may hide the largest eigenvalue."""
+    sizes = _row_sizes(matrices, tops)
+    return np.asarray(sizes.max(1) > _GRADED * sizes.min(1))
+
+
+def shifted(matrices: Array, shifts: Array) -> tuple[Array, Array]:
+    """shift * I - matrix, and the factors that bring its rows to like sizes."""
+    identity = np.eye(matrices.shape[1])
+    factors = equilibrating(_row_sizes(matrices, shifts)[:, :, None] * identity)
+    return shifts[:, None, None] * identity - matrices, factors
+
+
+def sharpened(matrices: Array, tops: Array) -> tuple[Array, Array]:
+    """Better largest eigenvalues s, by Newton's method from below, and its last slopes.
+
+    At s, the least eigenvalue of  D (s I - M) D  is 0 for any diagonal D, and a good D spares it the rounding.
+    """
+    tops = tops - _doubt(matrices)
+    for _ in range(_NEWTON_STEPS):
+        gaps, factors = shifted(matrices, tops)
+        values, axes = np.linalg.eigh(_finite(gaps * factors)[0])
+        slopes = (axes[:, :, 0] ** 2 * np.einsum("kii->ki", factors)).sum(1)
+        tops = tops - values[:, 0] / slopes
+        if (np.abs(values[:, 0]) < _CONVERGED).all():
+            break
+    return tops, slopes
 
 
 def top_projectors(entries: Array) -> Array:

@@ -9,22 +9,43 @@ import numpy as np
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.sets.base import EPSILON
-from drco_ros.model.spectra import Spectra, equilibrating, flat, symmetric_parts
+from drco_ros.model.spectra import Spectra, equilibrating, flat, graded, sharpened, shifted, symmetric_parts
 
 _OUTWARD = np.array([-1.0, 1.0])[:, None, None]
 _LOG_ROUNDING = 16 * EPSILON  # of a logarithm, and of its part in a sum
 
 
+def _symmetric(middle: Array, radius: Array) -> tuple[Array, Array]:
+    return symmetric_parts(middle), symmetric_parts(radius + EPSILON * np.abs(middle)) * (1 + 4 * EPSILON)
+
+
 def _spectra(middle: Array, radius: Array, equilibrate: bool) -> tuple[Spectra, Array]:
-    matrices = symmetric_parts(middle)
-    radii = symmetric_parts(radius + EPSILON * np.abs(middle)) * (1 + 4 * EPSILON)
+    matrices, radii = _symmetric(middle, radius)
     factors = equilibrating(matrices) if equilibrate else np.ones(matrices.shape)
     return Spectra.of(matrices * factors, radii * factors), factors
 
 
 def lambda_max(middle: Array, radius: Array) -> Array:
-    found, _ = _spectra(middle, radius, equilibrate=False)
-    return np.asarray(found.values[:, -1] + _OUTWARD * found.error)
+    matrices, radii = _symmetric(middle, radius)
+    found = Spectra.of(matrices, radii)
+    tops = found.values[:, -1]
+    ends = tops + _OUTWARD * found.error
+    if (chosen := graded(matrices, tops) & (found.error < np.inf)).any():
+        ends[1, 0, chosen] = np.minimum(ends[1, 0, chosen], _above(matrices[chosen], radii[chosen], tops[chosen]))
+    return np.asarray(ends)
+
+
+def _above(matrices: Array, radii: Array, tops: Array) -> Array:
+    """An s for which  s I - M  is proven semidefinite, in units that suit each row; or infinity."""
+
+    def spectra(shifts: Array) -> Spectra:
+        gaps, factors = shifted(matrices, shifts)
+        return Spectra.of(gaps * factors, (radii + EPSILON * np.abs(gaps)) * factors)
+
+    tops, slopes = sharpened(matrices, tops)
+    trials = tops + 4 * spectra(tops).error / slopes
+    found = spectra(trials)
+    return np.where(found.values[:, 0] > found.error, trials, np.inf)
 
 
 def log_det(middle: Array, radius: Array) -> Array:

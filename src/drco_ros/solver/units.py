@@ -164,6 +164,7 @@ class _Shape:
         alone = np.bincount(program.matrix.rows, minlength=len(rows)) == 1
         signs = cones.linear & (program.constant == 0) & alone
         self._counted = ~np.append(program.bound_rows | signs, squares)[self._matrix.rows]
+        self._in_matrix = np.append(cones.of_rows == Cone.SEMIDEFINITE, squares)[self._matrix.rows]
         self._linear = np.append(cones.linear, squares)
         self._defining = np.append(cones.linear & (cones.of_rows != Cone.MARGIN), squares)
 
@@ -186,6 +187,9 @@ class _Shape:
                 break
             found, typical = _medians(matrix.columns[telling], distances[telling], upper=for_helpers)
             size[found] = np.minimum(typical, self._widths[found])
+            if for_helpers:  # an eigenvalue moves a whole diagonal, and the least entry there is the first to notice
+                in_matrix = telling & self._in_matrix
+                np.minimum.at(size, matrix.columns[in_matrix], distances[in_matrix])
 
         # A column that would be negligible in every one of its rows was misled by a row that is nearly 0.
         least = np.full(len(size), np.inf)
