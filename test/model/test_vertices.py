@@ -4,7 +4,6 @@ import itertools
 from fractions import Fraction
 
 import cvxpy as cp
-import flint
 import numpy as np
 import pytest
 
@@ -12,6 +11,8 @@ from drco_ros.model.file.document import Node, Value
 from drco_ros.model.file.reader import read_set
 from drco_ros.simulate import simulate
 from fleets import assert_one_point, fleet_of
+
+flint = pytest.importorskip("flint", reason="python-flint is absent")
 
 
 def boxes_of(region, limit=10_000):
