@@ -5,6 +5,7 @@ import pytest
 from drco_ros.protocol.messages import Gossip
 from drco_ros.simulate.discs import discs
 from fleets import Tape, assert_one_point, next_result, started
+from support import long
 
 NUMBERS = range(1, 6)
 EVERY = {(sender, receiver) for sender in NUMBERS for receiver in NUMBERS}
@@ -54,7 +55,7 @@ def test_a_ring_learns_that_within_seconds_of_a_cold_start():
     assert next_result(simulation).slots <= 4 * 3  # the diameter, for each round and for the opening to get round
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", [long(shape) if shape == "one link less" else shape for shape in SHAPES])
 def test_they_stop_relaying_when_the_links_are_back(shape):
     simulation = running(radios := Radios(SHAPES[shape][0]), tape := Tape())
     simulation.run_for(10.5)

@@ -22,6 +22,7 @@ def test_the_case_study_with_a_fifth_of_the_packets_lost(processes, new_hosts):
     assert all(hosts.dropped(name) > 10 for name in SIX)
 
 
+@pytest.mark.long
 def test_the_portfolio_with_a_fifth_of_the_packets_lost(processes, new_hosts):
     path = PROBLEMS / "published" / "portfolio_budget.yaml"
     first, *others = common_results(start(processes, new_hosts(load(path).roster), path, loss=20))

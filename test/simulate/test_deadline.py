@@ -25,8 +25,10 @@ BOTH_SOLVERS = pytest.mark.parametrize(
 )
 
 
-@pytest.mark.parametrize("inner", ["exchange", "admm"])
-@pytest.mark.parametrize("deadline", [0.001, 0.2])
+@pytest.mark.parametrize(
+    ("inner", "deadline"),
+    [("exchange", 0.001), ("exchange", 0.2), ("admm", 0.001), pytest.param("admm", 0.2, marks=pytest.mark.long)],
+)
 def test_a_run_ends_with_its_best_proven_point_and_a_valid_decision(inner, deadline):
     fleet = discs(
         6, algorithm=SLOW | {"inner": inner}, runs={"deadline": deadline}, network={"graph": "cycle", "loss": 0.2}

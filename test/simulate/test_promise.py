@@ -51,9 +51,9 @@ def test_the_promise_holds_on_any_network_and_any_processors(network, stop, sche
         assert_one_point(merge(simulation.finished[0]))
 
 
-@pytest.mark.parametrize("first", [0, *map(long, range(20, 200, 20))])
+@pytest.mark.parametrize("first", [0, *map(long, range(10, 200, 10))])
 def test_seeded_fault_schedules(first):
-    trials = [trial(seed) for seed in range(first, first + 20)]
+    trials = [trial(seed) for seed in range(first, first + 10)]
     assert [(each.seed, each.broken) for each in trials if each.broken] == []
     assert all(each.solved for each in trials)
 

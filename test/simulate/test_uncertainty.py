@@ -27,7 +27,7 @@ def assert_right(path, result):
     assert unsafe(path, result) == []
 
 
-@pytest.mark.parametrize("path", problem_files("uncertainty", slow=RULES[:1]))
+@pytest.mark.parametrize("path", problem_files("uncertainty", slow=RULES))
 def test_a_given_problem(path):
     assert_right(path, simulate(load(path, graph="cycle")))
 
