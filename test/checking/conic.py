@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import warnings
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from accuracy import solve_finely
 from checking.expressions import Array
 
 if TYPE_CHECKING:
@@ -19,15 +19,8 @@ def maximise(value: Any, constraints: list[Any]) -> float:
     import cvxpy as cp
 
     problem = cp.Problem(cp.Maximize(value), constraints)
-    for accuracy in ACCURACIES:
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the status says the same
-                problem.solve(cp.CLARABEL, tol_feas=accuracy, tol_gap_abs=accuracy, tol_gap_rel=accuracy)
-        except cp.SolverError:
-            continue
-        if problem.status == cp.OPTIMAL:
-            return float(problem.value)
+    if solve_finely(problem, ACCURACIES):
+        return float(problem.value)
     raise ValueError(f"a worst case was not found: the solver's status is {problem.status}")
 
 

@@ -6,11 +6,11 @@ adds exponentials, logarithms and powers, and gives each shared variable a unit 
 
 import dataclasses
 import decimal
-import warnings
 
 import cvxpy as cp
 import numpy as np
 
+from accuracy import solve_finely
 from differential.numbers import DIGITS, exact, short
 from differential.sets import SETS
 from differential.terms import Robot, Term
@@ -131,18 +131,11 @@ class Case:
     def reference(self):
         """The status and the optimum of the exact counterpart, in good units. The status is `unknown` in doubt."""
         problem = self._counterpart()
-        for accuracy in (1e-10, 1e-9, 1e-8):
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # the status says the same
-                    problem.solve(cp.CLARABEL, tol_feas=accuracy, tol_gap_abs=accuracy, tol_gap_rel=accuracy)
-            except cp.SolverError:
-                continue
-            if problem.status == "optimal":
-                return "solved", float(problem.value) * self.cost_unit * self.price
-            if problem.status == "infeasible":
-                return "infeasible", None
-        return "unknown", None
+        if not solve_finely(problem, (1e-10, 1e-9, 1e-8), accepted=("optimal", "infeasible")):
+            return "unknown", None
+        if problem.status == "infeasible":
+            return "infeasible", None
+        return "solved", float(problem.value) * self.cost_unit * self.price
 
     def _counterpart(self):
         x, cost, constraints = cp.Variable(self.n), 0, []

@@ -1,11 +1,11 @@
 """A fleet as it is drawn: in the file's units as text, and in units of about 1 as a cvxpy problem."""
 
 import dataclasses
-import warnings
 
 import cvxpy as cp
 import numpy as np
 
+from accuracy import solve_finely
 from differential.numbers import short
 
 UNITS = (1e-3, 1e-2, 1, 1, 1, 1e2, 1e4)
@@ -18,15 +18,8 @@ class Doubt(Exception):
 
 def minimum(value, constraints):
     problem = cp.Problem(cp.Minimize(value), constraints)
-    for accuracy in (1e-11, 1e-10, 1e-9):
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the status says the same
-                problem.solve(cp.CLARABEL, tol_feas=accuracy, tol_gap_abs=accuracy, tol_gap_rel=accuracy)
-        except cp.SolverError:
-            continue
-        if problem.status == cp.OPTIMAL:
-            return float(problem.value)
+    if solve_finely(problem, (1e-11, 1e-10, 1e-9)):
+        return float(problem.value)
     raise Doubt(problem.status)
 
 

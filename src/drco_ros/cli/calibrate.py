@@ -22,7 +22,7 @@ from drco_ros.analysis.tracks import SECOND
 from drco_ros.model import limits
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError, Place, located, printable, quoted
-from drco_ros.model.sets.learned import learn, samples_needed
+from drco_ros.model.sets.learned import FORMS, learn, samples_needed
 
 _EXISTS = "already exists, and samples are never overwritten"
 
@@ -37,7 +37,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     about = "the probability that this one log gives that coverage (default: it holds on average over logs)"
     parser.add_argument("--confidence", metavar="P", type=float, help=about)
     about = "the kind of set (default: ellipsoid)"
-    parser.add_argument("--form", choices=("ellipsoid", "box"), default="ellipsoid", help=about)
+    parser.add_argument("--form", choices=FORMS, default="ellipsoid", help=about)
     parser.add_argument("--size", type=int, choices=(2, 3), help="the coordinates of a position (default: 2)")
     about = "keep samples at least this far apart (default: keep all)"
     parser.add_argument("--every", metavar="SECONDS", type=float, default=0.0, help=about)

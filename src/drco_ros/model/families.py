@@ -13,7 +13,7 @@ from drco_ros.model.errors import InputError
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.model.sets.box import Box
 from drco_ros.model.sets.norm_balls import check_order
-from drco_ros.model.sets.points import Points
+from drco_ros.model.sets.points import Points, listed_points
 from drco_ros.model.sets.recipe import Declarable, Field, Recipe
 from drco_ros.model.sets.region import SetRegion
 
@@ -62,9 +62,7 @@ class Wasserstein(Family):
 
     @classmethod
     def from_recipe(cls, recipe: Recipe[Any]) -> Wasserstein:
-        samples = recipe.given["samples"]
-        if samples.ndim == 0:
-            raise InputError("`samples` must be a list of numbers or of vectors")
+        samples = listed_points(recipe.given, "samples")
         order = check_order(float(recipe.given.get("norm", 2)))
         return cls(samples, _radius(recipe), order, _support(recipe, samples.shape[1:]))
 
@@ -133,9 +131,7 @@ class Divergence(Family):
 
     @classmethod
     def from_recipe(cls, recipe: Recipe[Any]) -> Divergence:
-        points = recipe.given["points"]
-        if points.ndim == 0:
-            raise InputError("`points` must be a list of numbers or of vectors")
+        points = listed_points(recipe.given, "points")
         return cls(points, recipe.given.get("weights", np.ones(len(points))), _radius(recipe))
 
 

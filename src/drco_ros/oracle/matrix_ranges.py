@@ -19,9 +19,9 @@ def _symmetric(middle: Array, radius: Array) -> tuple[Array, Array]:
     return symmetric_parts(middle), symmetric_parts(radius + EPSILON * np.abs(middle)) * (1 + 4 * EPSILON)
 
 
-def _spectra(middle: Array, radius: Array, equilibrate: bool) -> tuple[Spectra, Array]:
+def _equilibrated(middle: Array, radius: Array) -> tuple[Spectra, Array]:
     matrices, radii = _symmetric(middle, radius)
-    factors = equilibrating(matrices) if equilibrate else np.ones(matrices.shape)
+    factors = equilibrating(matrices)
     return Spectra.of(matrices * factors, radii * factors), factors
 
 
@@ -49,7 +49,7 @@ def _above(matrices: Array, radii: Array, tops: Array) -> Array:
 
 
 def log_det(middle: Array, radius: Array) -> Array:
-    found, factors = _spectra(middle, radius, equilibrate=True)
+    found, factors = _equilibrated(middle, radius)
     ends = np.log(np.maximum(found.values + _OUTWARD * found.error[:, None], [[[0.0]], [[EPSILON]]]))
     units = np.log(np.einsum("kii->ki", factors))
     rounding = ends.shape[2] * _LOG_ROUNDING * (np.abs(ends) + np.abs(units) + 1).sum(2)
@@ -58,7 +58,7 @@ def log_det(middle: Array, radius: Array) -> Array:
 
 def top_projector(middle: Array, radius: Array) -> Array:
     """By Davis and Kahan, the eigenvector turns by an angle whose sine is at most  error / (gap - error)."""
-    found, _ = _spectra(middle, radius, equilibrate=False)
+    found = Spectra.of(*_symmetric(middle, radius))
     side = found.values.shape[1]
     gap = found.values[:, -1] - found.values[:, -2] if side > 1 else np.full(len(found.error), np.inf)
     turn = np.where(gap > 4 * found.error, found.error / (gap - 2 * found.error), 1.0) + 3 * found.skew + 8 * EPSILON
@@ -70,7 +70,7 @@ def top_projector(middle: Array, radius: Array) -> Array:
 
 def inverse(middle: Array, radius: Array) -> Array:
     """With s the least eigenvalue, the inverse moves by at most  error / (s * (s - error))."""
-    found, factors = _spectra(middle, radius, equilibrate=True)
+    found, factors = _equilibrated(middle, radius)
     least, side = found.values[:, 0], found.values.shape[1]
     definite = least > 2 * found.error
     moved = (found.error / (least - found.error) + 3 * found.skew + side * (side + 8) * EPSILON) / least

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from drco_ros.oracle.quadratic import Parabolas, SeveralBalls, TrustRegion, is_s
 from drco_ros.oracle.space import Space
 
 Sets = Mapping[str, UncertaintySet]
+_Key = TypeVar("_Key")
+Groups = list[tuple[set[_Key], list[Expr]]]  # what each group reads, and its terms
 
 CASES = 1_000_000  # combinations of the points of finite sets that one summand may tie together
 
@@ -137,15 +140,13 @@ def _separate(expr: Expr, sets: Sets) -> list[Expr]:
     count = len(_blocks(expr, sets))
     if count == 1:
         return [expr]
-    groups: list[tuple[set[tuple[str, int]], list[Expr]]] = []
+    groups: Groups[tuple[str, int]] = []
     certain = []
     for term in additive_terms(expr, Picker() if count > 2 else None):
         if not (blocks := _blocks(term, sets)):
             certain.append(term)
             continue
-        met = [group for group in groups if not blocks.isdisjoint(group[0])]
-        groups = [group for group in groups if blocks.isdisjoint(group[0])]
-        groups.append((blocks.union(*(group[0] for group in met)), [t for group in met for t in group[1]] + [term]))
+        groups = regrouped(groups, blocks, term)
         if len(groups[-1][0]) == count:
             return [expr]
     affine = [terms for _, terms in groups if all(degree(term, in_uncertain) <= 1 for term in terms)]
@@ -153,7 +154,19 @@ def _separate(expr: Expr, sets: Sets) -> list[Expr]:
     if affine:
         parts.append([term for terms in affine for term in terms])
     parts[-1] += certain
-    return [terms[0] if len(terms) == 1 else make("sum", join(terms), size=1) for terms in parts]
+    return list(map(total, parts))
+
+
+def regrouped(groups: Groups[_Key], read: set[_Key], term: Expr) -> Groups[_Key]:
+    """With a new term. It makes one group, the last, with all those that read some of what it reads."""
+    met = [group for group in groups if not read.isdisjoint(group[0])]
+    merged = read.union(*(group[0] for group in met)), [each for group in met for each in group[1]] + [term]
+    return [*(group for group in groups if read.isdisjoint(group[0])), merged]
+
+
+def total(terms: Sequence[Expr]) -> Expr:
+    """Of scalars."""
+    return terms[0] if len(terms) == 1 else make("sum", join([*terms] or [constant([0.0])]), size=1)
 
 
 def additive_terms(root: Expr, picker: Picker | None, whole: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:

@@ -200,7 +200,7 @@ class Report:
         return tuple(each for each in self.own if each.name.endswith(f".{RULE}") and each.name.count(".") == 2)
 
     def of_resources(self, what: str) -> dict[str, VariableValue]:
-        """By resource. `what` is `used`, `price` or `conflict`."""
+        """By resource. `what` is `used`, `price` or `conflict`; or `proof`, which goes by multiplier."""
         return {each.name.removesuffix(f".{what}"): each for each in self.own if each.name.endswith(f".{what}")}
 
 

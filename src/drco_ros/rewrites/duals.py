@@ -19,8 +19,9 @@ from drco_ros.model.functions import FUNCTIONS
 from drco_ros.model.graph import Picker
 from drco_ros.model.sets.norm_balls import dual_order
 from drco_ros.model.sets.region import SetRegion
+from drco_ros.oracle.plan import total
 from drco_ros.rewrites.charts import free_coordinates, power_of_two, steepest
-from drco_ros.rewrites.losses import Loss, is_affine, total
+from drco_ros.rewrites.losses import Loss, is_affine
 
 _LAST = constant(-1)  # as an axis
 

@@ -14,8 +14,8 @@ from drco_ros.model.arrays import Indices
 from drco_ros.model.errors import InputError
 from drco_ros.model.evaluate import evaluate
 from drco_ros.model.expression import Expr, constant, order
-from drco_ros.model.graph import Picker, degree, in_uncertain, in_variables, join, make, rewrite
-from drco_ros.oracle.plan import Sets, additive_terms, coordinates_read
+from drco_ros.model.graph import Picker, degree, in_uncertain, in_variables, make, rewrite
+from drco_ros.oracle.plan import Groups, Sets, additive_terms, coordinates_read, regrouped, total
 from drco_ros.oracle.rows import branches
 
 _FEW_DIMENSIONS = 3  # in which branch and bound copes with a loss of too many pieces
@@ -37,10 +37,6 @@ class Loss:
 
 def is_affine(expr: Expr) -> bool:
     return degree(expr, in_uncertain) <= 1
-
-
-def total(terms: Sequence[Expr]) -> Expr:
-    return terms[0] if len(terms) == 1 else make("sum", join([*terms] or [constant([0.0])]), size=1)
 
 
 def _folded(expr: Expr) -> Expr:
@@ -73,12 +69,9 @@ def independent_sums(expr: Expr, name: str, sets: Sets) -> list[Expr]:
     """Scalars that add up to it, of which no two read the same entry of a box. The affine ones are one."""
     if is_affine(expr):
         return [expr]
-    groups: list[tuple[set[int], list[Expr]]] = []
+    groups: Groups[int] = []
     for term in summands_of(expr):
-        entries = set(entries_of(term, name, sets).tolist())
-        met = [group for group in groups if entries & group[0]]
-        groups = [group for group in groups if not entries & group[0]]
-        groups.append((entries.union(*(group[0] for group in met)), [t for group in met for t in group[1]] + [term]))
+        groups = regrouped(groups, set(entries_of(term, name, sets).tolist()), term)
     curved = [total(terms) for _, terms in groups if not all(map(is_affine, terms))]
     affine = [term for _, terms in groups if all(map(is_affine, terms)) for term in terms]
     return curved + [total(affine)] * bool(affine)

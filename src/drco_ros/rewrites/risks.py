@@ -19,8 +19,9 @@ from drco_ros.model.sets.box import Box
 from drco_ros.model.sets.chances import Chances
 from drco_ros.model.sets.region import SetRegion
 from drco_ros.oracle.intervals import Ranges, between
+from drco_ros.oracle.plan import total
 from drco_ros.rewrites import duals
-from drco_ros.rewrites.losses import Loss, entries_of, independent_sums, is_affine, pieces_of, summands_of, total
+from drco_ros.rewrites.losses import Loss, entries_of, independent_sums, is_affine, pieces_of, summands_of
 from drco_ros.rewrites.positions import is_risk, signs
 from drco_ros.rewrites.samples import at_each
 

@@ -112,7 +112,8 @@ class Cones:
         point = np.where(self._tails | (self.of_rows == Cone.ZERO), 0.0, 1.0)
         point[self.starts[_ROTATED[self.kinds]] + 1] = 0.0
         point[self.starts[self.exponentials]] = -1.0
-        point[self._triangles.off] = 0.0
+        if self.has_matrices:
+            point[self._triangles.off] = 0.0
         return point
 
     def largest(self, values: Array) -> Array:

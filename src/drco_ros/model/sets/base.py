@@ -10,6 +10,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -110,12 +111,15 @@ class UncertaintySet(Declarable):
 
     def attained(self, directions: Array, points: Array) -> tuple[Array, Array]:
         """`extremes`, for a set whose `argmax` of each row is exact but for rounding."""
-        roundings = 4 * (self.size + 2) * EPSILON * (np.abs(directions) @ self.reach)
-        return points, np.einsum("ij,ij->i", directions, points) + roundings
+        return points, np.einsum("ij,ij->i", directions, points) + self.roundings(directions)
 
     def rounding(self, direction: Array) -> float:
         """More than the rounding error of any dot product of `direction` with a point of the set."""
-        return 4 * (self.size + 2) * EPSILON * float(np.abs(direction) @ self.reach)
+        return float(self.roundings(direction))
+
+    def roundings(self, directions: Array) -> Array:
+        """`rounding` of each row."""
+        return np.asarray(4 * (self.size + 2) * EPSILON * (np.abs(directions) @ self.reach))
 
     @abstractmethod
     def retract(self, points: Array) -> Array:
@@ -145,8 +149,15 @@ class UncertaintySet(Declarable):
 
         Every extreme point is in one of them. This serves a set whose extreme points are no doubles.
         """
-        vertices = self.vertices(limit)
-        return None if vertices is None else np.array([vertices, vertices])
+        if (vertices := self.vertices(limit)) is not None:
+            return np.array([vertices, vertices])
+        found = self._vertex_boxes
+        return found if found is not None and found.shape[2] <= limit else None
+
+    @cached_property
+    def _vertex_boxes(self) -> Array | None:
+        """All of them, for a set that can work them out but has no `vertices`."""
+        return None
 
     def contains(self, point: Array) -> bool:
         if point.shape != (self.size,):

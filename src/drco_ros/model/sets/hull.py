@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
@@ -10,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from drco_ros.model.arrays import TINY_DIVISOR, Array
-from drco_ros.model.errors import InputError
 from drco_ros.model.sets.base import EPSILON, Field
 from drco_ros.model.sets.points import Points
 from drco_ros.model.sets.region import normals_of
@@ -31,14 +29,8 @@ class Hull(Points):
     finite = False
 
     def __init__(self, points: Array) -> None:
-        if points.ndim == 0:
-            raise InputError("`hull` must be a list of numbers or of vectors")
         super().__init__(points)
-        self.member = np.clip(self.points.mean(1), self.lower, self.upper)
-
-    @classmethod
-    def from_fields(cls, given: Mapping[str, Array]) -> Hull:
-        return cls(given["hull"])
+        self.member = self.deep_point()
 
     @property
     def corners(self) -> Array:

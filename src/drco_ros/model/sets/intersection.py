@@ -153,10 +153,6 @@ class Intersection(UncertaintySet):
     def _vertex_boxes(self) -> Array | None:
         return vertex_boxes(self.regions, self.member) if all(each.own.polyhedral for each in self.regions) else None
 
-    def vertex_boxes(self, limit: int) -> Array | None:
-        found = self._vertex_boxes
-        return found if found is not None and found.shape[2] <= limit else None
-
 
 def _members(recipe: Recipe[Any]) -> Iterator[Recipe[Any]]:
     for part in recipe.parts:

@@ -19,6 +19,7 @@ from drco_ros.model.errors import InputError
 from drco_ros.model.sets.base import Field, UncertaintySet
 from drco_ros.model.sets.box import Box
 from drco_ros.model.sets.ellipsoid import Ellipsoid
+from drco_ros.model.sets.points import listed_points
 
 FORMS = ("ellipsoid", "box")
 _SHRINKAGE = 1e-8  # the least share of the identity in a correlation matrix, which keeps it invertible
@@ -40,7 +41,8 @@ class Learned(Ellipsoid):
     @classmethod
     def from_fields(cls, given: Mapping[str, Array]) -> UncertaintySet:
         confidence = float(given["confidence"]) if "confidence" in given else None
-        return learn(given["samples"], float(given["coverage"]), FORMS[int(given.get("form", 0))], confidence)
+        samples = listed_points(given, "samples")
+        return learn(samples, float(given["coverage"]), FORMS[int(given.get("form", 0))], confidence)
 
 
 def samples_needed(size: int, coverage: float, confidence: float | None = None) -> int:
@@ -50,8 +52,6 @@ def samples_needed(size: int, coverage: float, confidence: float | None = None) 
 
 def learn(samples: Array, coverage: float, form: str = "ellipsoid", confidence: float | None = None) -> UncertaintySet:
     """Without `confidence`, the chance is over the samples too. With it, this very set has its coverage that surely."""
-    if samples.ndim == 0:
-        raise InputError("`samples` must be a list of numbers or of vectors")
     count, shape = len(samples), samples.shape[1:]
     size = math.prod(shape)
     if count < (needed := samples_needed(size, coverage, confidence)):

@@ -49,9 +49,13 @@ def norm_ball(center: Array, radius: Array, order: float) -> UncertaintySet:
 
 def lengths(points: Array, order: float) -> Array:
     """The norm of each column. No power overflows."""
-    largest = np.abs(points).max(0)
-    shares = np.divide(np.abs(points), largest, out=np.zeros(points.shape), where=largest > 0)
-    return np.asarray(largest * (shares**order).sum(0) ** (1 / order))
+    return np.asarray(np.abs(points).max(0) * (_shares(points) ** order).sum(0) ** (1 / order))
+
+
+def _shares(columns: Array) -> Array:
+    """The size of each entry over the largest of its column."""
+    largest = np.abs(columns).max(0)
+    return np.asarray(np.divide(np.abs(columns), largest, out=np.zeros(columns.shape), where=largest > 0))
 
 
 class PowerBall(UncertaintySet):
@@ -115,6 +119,4 @@ class PowerBall(UncertaintySet):
 
 def _toward(columns: Array, order: float) -> Array:
     """For each column, a multiple of the gradient of its norm."""
-    largest = np.abs(columns).max(0)
-    shares = np.divide(np.abs(columns), largest, out=np.zeros(columns.shape), where=largest > 0)
-    return np.asarray(np.sign(columns) * shares ** (order - 1))
+    return np.asarray(np.sign(columns) * _shares(columns) ** (order - 1))

@@ -13,19 +13,24 @@ from drco_ros.model.errors import InputError
 from drco_ros.model.sets.base import EPSILON, ConicSet, Field, UncertaintySet, independent_columns
 
 
+def listed_points(given: Mapping[str, Array], key: str) -> Array:
+    """A field that holds one value of y in each row."""
+    if given[key].ndim == 0:
+        raise InputError(f"`{key}` must be a list of numbers or of vectors")
+    return given[key]
+
+
 class Points(UncertaintySet):
     FIELDS = MappingProxyType({"points": Field("points")})
     finite = True
 
     def __init__(self, points: Array) -> None:
-        if points.ndim == 0:
-            raise InputError("`points` must be a list of numbers or of vectors")
         self.points = points.reshape(len(points), -1).T
         super().__init__(points.shape[1:], self.points.min(1), self.points.max(1), self.points[:, 0])
 
     @classmethod
     def from_fields(cls, given: Mapping[str, Array]) -> Points:
-        return cls(given["points"])
+        return cls(listed_points(given, *cls.FIELDS))
 
     def conic(self) -> ConicSet:
         """w - member == (corners - member) @ u, sum(u) == 1 and u >= 0."""

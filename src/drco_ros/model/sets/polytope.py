@@ -116,8 +116,8 @@ class Polytope(UncertaintySet):
         # For w in the set and m >= 0:  direction @ w <= m @ b + abs(direction - m @ A) @ abs(w).
         magnitudes = multipliers @ (np.abs(self.b) + np.abs(self.a) @ self.reach)
         residuals = np.abs(directions - multipliers @ self.a) @ self.reach
-        rounding = 2 * (len(self.b) + self.size) * magnitudes + 4 * (self.size + 2) * np.abs(directions) @ self.reach
-        return np.asarray(multipliers @ self.b + residuals + EPSILON * rounding)
+        rounding = 2 * (len(self.b) + self.size) * EPSILON * magnitudes + self.roundings(directions)
+        return np.asarray(multipliers @ self.b + residuals + rounding)
 
     def extremes(self, directions: Array) -> tuple[Array, Array]:
         points, multipliers = np.empty(directions.shape), np.empty((len(directions), len(self.b)))
@@ -202,7 +202,3 @@ class Polytope(UncertaintySet):
     @cached_property
     def _vertex_boxes(self) -> Array | None:
         return vertex_boxes([SetRegion(self)], self.deep_point())
-
-    def vertex_boxes(self, limit: int) -> Array | None:
-        found = self._vertex_boxes
-        return found if found is not None and found.shape[2] <= limit else None
