@@ -5,8 +5,8 @@ import ast
 from support import ROOT
 
 PACKAGE = ROOT / "src" / "drco_ros"
-ORDER = """model oracle solver rewrites network protocol algorithm agent simulate runtime crossing ros analysis
-paper api cli"""
+ORDER = """model oracle solver rewrites network protocol algorithm agent explain simulate runtime crossing ros
+analysis paper api cli"""
 LAYERS = ORDER.split()
 TREES = {path.relative_to(PACKAGE): ast.parse(path.read_text()) for path in PACKAGE.glob("*/**/*.py")}
 
