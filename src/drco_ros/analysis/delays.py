@@ -1,19 +1,32 @@
-"""Which robot or link held each round up.
+"""Where each round's time went, and which robot or link held it up, if any did.
 
 A round lasts from the end of the one before until the last robot holds every record. First the fleet waits for the last
-author, who is solving, counting slots or absent. Then it waits for the links. A robot shows that it holds a record by
-relaying it, or by whatever it does after the round.
+author, who is solving, counting slots or absent. Then it waits for the links.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from drco_ros.analysis.recording import RecordedRun, between, listed
-from drco_ros.analysis.trace import Part
+import numpy as np
+
+from drco_ros.analysis.arrivals import Arrivals, Flood
+from drco_ros.analysis.blame import NOBODY, Blame, Inquiry, is_long
+from drco_ros.analysis.recording import RecordedRun, listed
+from drco_ros.model.arrays import Array
+
+_CULPRITS = {
+    "none": "",
+    "solving": "{robot} was slow to start or solve",
+    "counters": "{robot} was slow in its counter slots",
+    "link": "the link {source} -> {robot}",
+    "isolated": "{robot} {was} cut off",
+    "data": "{robot} held back: {reason}",
+    "silent": "no word from {robot}",
+    "cut": "no path from {source} to {robot}",
+}
 
 
 @dataclass(frozen=True)
@@ -23,99 +36,116 @@ class Delay:
     solving: float  # these three are the round's seconds
     counting: float
     travelling: float
-    cause: str  # `solving`, `counters`, `link`, or in a round that never ended `silent` or `cut`
-    robot: str  # the one that was late, or that the link leads to
+    cause: str  # `none`, `solving`, `counters`, `link`, `isolated`, `data`; if it never ended, `data`, `silent`, `cut`
+    robot: str  # those that were late or cut off, or that the link leads to
     source: str = ""  # the one that the link leads from
+    reason: str = ""  # why a robot held back, in its own words
 
     @property
     def seconds(self) -> float:
         return self.solving + self.counting + self.travelling
 
     @property
+    def unusual(self) -> bool:
+        return self.cause != NOBODY.cause
+
+    @property
     def culprit(self) -> str:
-        return {
-            "solving": f"{self.robot} starting or solving",
-            "counters": f"{self.robot} in its counter slots",
-            "link": f"the link {self.source} -> {self.robot}",
-            "silent": f"{self.robot}, silent",
-            "cut": f"no path from {self.source} to {self.robot}",
-        }[self.cause]
+        """Empty for an ordinary round."""
+        was = "were" if ", " in self.robot else "was"
+        return _CULPRITS[self.cause].format(robot=self.robot, source=self.source, reason=self.reason, was=was)
+
+
+@dataclass(frozen=True)
+class _Round:
+    flood: Flood
+    start: float
+    last: int  # the author
+    seconds: tuple[float, float, float]  # solving, counting and travelling
 
 
 def delays(run: RecordedRun) -> list[Delay]:
     """For the rounds whose records the bag has. It is empty without `drco/gossip`."""
-    parts = {name: run.parts[name] for name in run.members if name in run.parts and run.parts[name].records}
-    left = {name: _leaving(part) for name, part in parts.items()}
-    found: list[Delay] = []
+    arrivals = Arrivals(run)
+    rounds: list[_Round] = []
+    work, hops = [], []
+    stuck: Flood | None = None
     began = start = run.span[0]
-    for number in sorted({number for part in parts.values() for number in part.records}):
-        written = {name: part.records[number][0] for name, part in parts.items() if number in part.records}
-        arrivals = {
-            (author, name): max(
-                time, min(part.held.get(number, {}).get(author, math.inf), left[name].get(number, math.inf))
-            )
-            for author, time in written.items()
-            for name, part in parts.items()
-            if name != author
-        }
-        if not any(number in each for each in left.values()):
-            found += _stuck(run, number, start - began, max(run.span[1] - start, 0.0), arrivals)
+    for flood in arrivals:
+        if not flood.ended:
+            stuck = flood
             break
-        last = max(written, key=written.__getitem__)
-        known = {pair: time for pair, time in arrivals.items() if time < math.inf}
-        closed = max(start, written[last], *known.values())
-        working = max(written[last] - start, 0.0)
-        first_slot, last_slot = parts[last].slots.get(number, (start, start))
+        last = int(np.where(flood.written < math.inf, flood.written, -math.inf).argmax())
+        closed = float(flood.arrived.max(where=flood.arrived < math.inf, initial=start))
+        working = max(float(flood.written[last]) - start, 0.0)
+        first_slot, last_slot = arrivals.parts[last].slots.get(flood.number, (start, start))
         counting = min(max(last_slot - max(first_slot, start), 0.0), working)
-        solving, travelling = working - counting, closed - start - working
-        blame: tuple[str, ...] = ("counters" if counting > solving else "solving", last)
-        if travelling > max(solving, counting):
-            author, name = max(known, key=known.__getitem__)
-            times = {to: time for (source, to), time in known.items() if source == author} | {author: written[author]}
-            blame = ("link", *_slowest_hop(run, author, name, times))
-        found.append(Delay(number, start - began, solving, counting, travelling, *blame))
+        rounds.append(_Round(flood, start, last, (working - counting, counting, max(closed - start - working, 0.0))))
+        work.append(np.maximum(flood.written - start, 0.0))
+        hops.append(_first_hops(flood))
         start = closed
+    inquiry = Inquiry(run, arrivals, work, hops)
+    found = [_judged(inquiry, each, began) for each in rounds]
+    seconds = max(run.span[1] - start, 0.0)
+    if stuck and (blame := _never_ended(run, inquiry, arrivals, stuck, start)):
+        shares = (0.0, 0.0, seconds) if blame.cause == "cut" else (seconds, 0.0, 0.0)
+        found.append(_delay(stuck.number, start - began, shares, blame))
     return found
 
 
 def totals(found: list[Delay]) -> list[tuple[str, int, float]]:
-    """Each culprit, with the number of its rounds and their seconds; the worst first."""
+    """Each culprit, with the number of its rounds and their seconds; the worst first. Ordinary rounds have none."""
     rounds: dict[str, list[float]] = defaultdict(list)
     for delay in found:
-        rounds[delay.culprit].append(delay.seconds)
+        if delay.unusual:
+            rounds[delay.culprit].append(delay.seconds)
     return sorted(((culprit, len(each), sum(each)) for culprit, each in rounds.items()), key=lambda row: -row[2])
 
 
-def _leaving(part: Part) -> dict[int, float]:
-    """By round, the first sign that the robot was past it."""
-    signs = [(number - 1, time) for number, (time, _) in part.records.items()]
-    signs += [(number - 1, first) for number, (first, _) in part.slots.items()]
-    signs += [(report.rounds - 1, time) for time, report in part.reports]
-    return dict(sorted(signs, key=lambda sign: -sign[1]))
+def _delay(number: int, start: float, seconds: tuple[float, float, float], blame: Blame) -> Delay:
+    return Delay(number, start, *seconds, blame.cause, blame.robot, blame.source, blame.reason)
 
 
-def _stuck(
-    run: RecordedRun, number: int, start: float, seconds: float, arrivals: Mapping[tuple[str, str], float]
-) -> Iterator[Delay]:
-    """A round that ended nowhere. Unless robots reported that, it is only the bag that ends."""
-    if missing := [name for name in run.members if any(name in report.missing for report in run.reports)]:
-        authors = {name for part in run.parts.values() for name in part.held.get(number, ())}
-        if silent := [name for name in missing if name not in authors]:
-            yield Delay(number, start, seconds, 0.0, 0.0, "silent", listed(silent))
-        elif lost := [pair for pair, time in arrivals.items() if time == math.inf]:
-            source = max(missing, key=lambda name: sum(author == name for author, _ in lost))
-            yield Delay(number, start, 0.0, 0.0, seconds, "cut", listed(to for a, to in lost if a == source), source)
+def _first_hops(flood: Flood) -> Array:
+    """By author, the seconds until its record first reached another robot."""
+    elsewhere = flood.arrived.copy()
+    np.fill_diagonal(elsewhere, math.inf)
+    hops: Array = elsewhere.min(axis=0) - np.where(flood.written < math.inf, flood.written, 0.0)
+    return hops
 
 
-def _slowest_hop(run: RecordedRun, author: str, name: str, times: Mapping[str, float]) -> tuple[str, str]:
-    """Walk back along the way that the record must have come. Returns the receiver and the sender."""
-    hops = []
-    while name != author:
-        around = between(run.scene.links.get(name, ()), times[name], times[name])
-        earlier = [
-            each for _, links in around for each in links.in_neighbors if times.get(each, math.inf) < times[name]
-        ]
-        source = min(earlier, key=times.__getitem__, default=author)
-        hops.append((round(times[name] - times[source], 6), name, source))
-        name = source
-    return max(hops, key=lambda hop: hop[0])[1:]
+def _judged(inquiry: Inquiry, each: _Round, began: float) -> Delay:
+    solving, counting, travelling = each.seconds
+    late = slow = NOBODY
+    if is_long(solving + counting):
+        late = inquiry.late_author(each.flood, each.start, each.last, counting > solving)
+    if is_long(travelling):
+        slow = inquiry.late_record(each.flood)
+    if late.cause in ("isolated", "link"):  # it was waiting for word, and not solving
+        waited = min(late.seconds, solving)
+        solving, travelling = solving - waited, travelling + waited
+    blame = max(late, slow, key=lambda blame: blame.seconds)
+    return _delay(each.flood.number, each.start - began, (solving, counting, travelling), blame)
+
+
+def _never_ended(run: RecordedRun, inquiry: Inquiry, arrivals: Arrivals, flood: Flood, start: float) -> Blame | None:
+    """A round that ended nowhere. Unless a robot held back or robots reported it, it is only the bag that ends."""
+    seconds = run.span[1] - start
+    authors = {name for part in run.parts.values() for name in part.held.get(flood.number, ())}
+    for name, cause in run.holdups.items():
+        if flood.number == 0 and name not in authors:
+            return Blame(seconds, "data", name, reason=cause)
+    missing = [name for name in run.members if any(name in report.missing for report in run.reports)]
+    if silent := [name for name in missing if name not in authors]:
+        group = inquiry.cut_off(start, run.span[1])
+        # By its links alone, a robot that died is cut off too. One that lives says that it misses the others.
+        if set(silent) <= set(group) & {report.robot for report in run.reports}:
+            return Blame(seconds, "cut", listed(name for name in run.members if name not in group), listed(group))
+        return Blame(seconds, "silent", listed(silent))
+    lost = (flood.arrived == math.inf) & (flood.written < math.inf)
+    sources = [arrivals.index[name] for name in missing if name in arrivals.index]
+    if not lost[:, sources].any():
+        return None
+    source = max(sources, key=lambda author: int(lost[:, author].sum()))
+    unreached = listed(arrivals.names[each] for each in np.flatnonzero(lost[:, source]))
+    return Blame(seconds, "cut", unreached, arrivals.names[source])

@@ -27,6 +27,7 @@ NOTES = "drco/recording"  # JSON objects, which outlive a power loss as metadata
 NOTES_TYPE = "std_msgs/msg/String"
 
 TYPES = {kind: f"drco_msgs/msg/{name}" for kind, (_, name) in TOPICS.items()}
+DECISION_TYPE = "drco_msgs/msg/Decision"
 READING_TYPES = {kind: f"{package}/msg/{name}" for kind, (package, name) in LIVE_TYPES.items()}
 UNREADABLE = (SerdeError, AssertionError, LookupError, TypeError, ValueError, OverflowError, RecursionError)
 
@@ -55,6 +56,6 @@ def recognise(data: bytes) -> tuple[str, str] | None:
     return None
 
 
-def build(name: str, **fields: Any) -> Any:
+def build(name: str, /, **fields: Any) -> Any:
     """A standard message, such as `build("std_msgs/msg/String", data="")`."""
     return typestore().types[name](**fields)

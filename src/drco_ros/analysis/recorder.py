@@ -17,8 +17,11 @@ from rosbags.rosbag2 import StoragePlugin, Writer, WriterError
 from rosbags.rosbag2.storage_mcap import McapWriter
 
 from drco_ros import __version__
+from drco_ros.agent.decision import Decision
 from drco_ros.agent.result import Result
+from drco_ros.analysis import decisions
 from drco_ros.analysis.format import (
+    DECISION_TYPE,
     FORMAT,
     FORMAT_KEY,
     NOTES,
@@ -34,6 +37,7 @@ from drco_ros.model.live import Reading
 from drco_ros.protocol import codec
 from drco_ros.protocol.messages import TOPICS, Message
 from drco_ros.ros.delivery import DELIVERIES, LATCHED, PLAIN, Delivery, matching
+from drco_ros.ros.plan import DECISION
 from drco_ros.simulate.simulation import TWIN
 
 FLUSH_PERIOD = 1.0  # seconds; a power loss costs no more than this
@@ -92,6 +96,13 @@ class Recorder:
                 reading, self._base + round(seconds * 1e9), self._fleet.runs.frame if self._fleet else ""
             )
             self.write(topic, kind, typestore().serialize_cdr(message, kind), seconds)
+
+    def decide(self, robot: str, decision: Decision, seconds: float) -> None:
+        """A simulated robot's decision, as its node would publish it."""
+        topic = full_topic(self.root, robot.removesuffix(TWIN), DECISION)
+        stamp = self._base + round(decision.time * 1e9)
+        data = decisions.serialized(decision, stamp, self._fleet.runs.frame if self._fleet else "")
+        self.write(topic, DECISION_TYPE, data, seconds, LATCHED)
 
     def conclude(self, result: Result) -> None:
         """Note what only the live command knows: which run it printed, and the wall time."""

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from drco_ros.agent.agent import StateMachine
 from drco_ros.agent.collector import Collector
+from drco_ros.agent.decision import Decision
 from drco_ros.agent.result import Result, merge
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
@@ -52,6 +53,7 @@ class Simulation:
         self._boots = random.Random(fleet.network.seed)
         self._flying: dict[int, list[tuple[str, Incoming, int]]] = defaultdict(list)  # by arrival; with the delay
         self._deadlines: dict[str, float] = {}
+        self._decisions: dict[str, Decision] = {}  # the last that the listeners were told
         for name in fleet.roster:
             self._boot(name, fleet)
 
@@ -146,7 +148,9 @@ class Simulation:
         while job := agent.take_job():
             job.run()
             agent.finish(job, now)
-        for message in agent.drain(now):
+        messages = agent.drain(now)
+        self._tell_decision(name, agent.decision)  # first, as a node does
+        for message in messages:
             for listener in self._listeners:
                 listener(name, message, now)
             if isinstance(message, Gossip | Termination | Beacon):
@@ -158,6 +162,13 @@ class Simulation:
             if isinstance(message, Report) and (goal := agent.goal(message)) is not None:
                 self.world.aim(name, goal)
         self._deadlines[name] = agent.deadline
+
+    def _tell_decision(self, name: str, decision: Decision) -> None:
+        if decision is not self._decisions.get(name):
+            self._decisions[name] = decision
+            for listener in self._listeners:
+                if hasattr(listener, "decide"):
+                    listener.decide(name, decision, self.now)
 
 
 def simulate(fleet: Fleet, listeners: Sequence[Listener] = ()) -> Result:
