@@ -6,6 +6,7 @@ A robot or a link is blamed only if its own share is long in itself, and several
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,8 @@ from drco_ros.model.settings import EARLY
 from drco_ros.network.links import SILENCE
 
 SEVERAL = 4.0  # times what is usual
+OF_LINKS = ("link", "isolated")  # causes
+_SAMPLE = 3  # rounds that it takes to tell what is usual
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,13 @@ NOBODY = Blame(0.0, "none")
 def _median(values: Array) -> float:
     known = values[np.isfinite(values)]
     return float(np.median(known)) if len(known) else 0.0
+
+
+def _last_arrival(flood: Flood) -> tuple[Array, int, int]:
+    """When that record reached each robot, its author, and its last receiver."""
+    known = np.where(np.isfinite(flood.arrived), flood.arrived, -math.inf)
+    receiver, author = divmod(int(known.argmax()), len(known))
+    return flood.arrived[:, author], author, receiver
 
 
 def is_long(seconds: float) -> bool:
@@ -87,9 +97,30 @@ class Inquiry:
 
     def late_record(self, flood: Flood) -> Blame:
         """For the record that arrived last."""
-        known = np.where(np.isfinite(flood.arrived), flood.arrived, -math.inf)
-        receiver, author = divmod(int(known.argmax()), len(known))
-        return self._slow_hop(flood.arrived[:, author], author, receiver, flood)
+        return self._slow_hop(*_last_arrival(flood), flood)
+
+    def beyond_the_usual(self, floods: Sequence[Flood], blames: Sequence[Blame]) -> list[Blame]:
+        """Where robots roam or packets are lost, most rounds have a long hop somewhere. Only a far longer one counts.
+
+        One link that is the slowest again and again is at fault, and no measure of what is usual.
+        """
+        if len(blames) <= _SAMPLE or not any(each.cause in OF_LINKS for each in blames):
+            return list(blames)
+        times = Counter((each.source, each.robot) for each in blames if each.cause == "link")
+        steady = [times[each.source, each.robot] >= max(_SAMPLE, len(blames) / 3) for each in blames]
+        hops = np.array([self._longest_hop(flood) for flood in floods])
+        found = list(blames)
+        for place, blame in enumerate(blames):
+            if blame.cause in OF_LINKS and not steady[place]:
+                others = hops[[not steady[at] and each.robot != blame.robot for at, each in enumerate(blames)]]
+                if len(others) >= _SAMPLE and blame.seconds < SEVERAL * _median(others):
+                    found[place] = NOBODY
+        return found
+
+    def _longest_hop(self, flood: Flood) -> float:
+        times, author, receiver = _last_arrival(flood)
+        source, receiver = self._slowest_hop(times, author, receiver)
+        return float(times[receiver] - times[source])
 
     def _slow_hop(self, times: Array, author: int, receiver: int, flood: Flood | None = None) -> Blame:
         source, receiver = self._slowest_hop(times, author, receiver)

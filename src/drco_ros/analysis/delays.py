@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from drco_ros.analysis.arrivals import Arrivals, Flood
-from drco_ros.analysis.blame import NOBODY, Blame, Inquiry, is_long
+from drco_ros.analysis.blame import NOBODY, OF_LINKS, Blame, Inquiry, is_long
 from drco_ros.analysis.recording import RecordedRun, listed
 from drco_ros.model.arrays import Array
 
@@ -36,7 +36,7 @@ class Delay:
     solving: float  # these three are the round's seconds
     counting: float
     travelling: float
-    cause: str  # `none`, `solving`, `counters`, `link`, `isolated`, `data`; if it never ended, `data`, `silent`, `cut`
+    cause: str  # `none`, `solving`, `counters`, `link`, `isolated` or `data`; after a timeout also `silent` or `cut`
     robot: str  # those that were late or cut off, or that the link leads to
     source: str = ""  # the one that the link leads from
     reason: str = ""  # why a robot held back, in its own words
@@ -85,12 +85,18 @@ def delays(run: RecordedRun) -> list[Delay]:
         hops.append(_first_hops(flood))
         start = closed
     inquiry = Inquiry(run, arrivals, work, hops)
-    found = [_judged(inquiry, each, began) for each in rounds]
-    seconds = max(run.span[1] - start, 0.0)
+    judged = [_judged(inquiry, each) for each in rounds]
     if stuck and (blame := _never_ended(run, inquiry, arrivals, stuck, start)):
-        shares = (0.0, 0.0, seconds) if blame.cause == "cut" else (seconds, 0.0, 0.0)
-        found.append(_delay(stuck.number, start - began, shares, blame))
-    return found
+        seconds = max(run.span[1] - start, 0.0)
+        shares = (0.0, 0.0, seconds) if blame.cause in (*OF_LINKS, "cut") else (seconds, 0.0, 0.0)
+        judged.append((_Round(stuck, start, 0, shares), blame))
+    blames = inquiry.beyond_the_usual([each.flood for each, _ in judged], [blame for _, blame in judged])
+    return [
+        Delay(
+            each.flood.number, each.start - began, *each.seconds, blame.cause, blame.robot, blame.source, blame.reason
+        )
+        for (each, _), blame in zip(judged, blames, strict=True)
+    ]
 
 
 def totals(found: list[Delay]) -> list[tuple[str, int, float]]:
@@ -102,10 +108,6 @@ def totals(found: list[Delay]) -> list[tuple[str, int, float]]:
     return sorted(((culprit, len(each), sum(each)) for culprit, each in rounds.items()), key=lambda row: -row[2])
 
 
-def _delay(number: int, start: float, seconds: tuple[float, float, float], blame: Blame) -> Delay:
-    return Delay(number, start, *seconds, blame.cause, blame.robot, blame.source, blame.reason)
-
-
 def _first_hops(flood: Flood) -> Array:
     """By author, the seconds until its record first reached another robot."""
     elsewhere = flood.arrived.copy()
@@ -114,28 +116,32 @@ def _first_hops(flood: Flood) -> Array:
     return hops
 
 
-def _judged(inquiry: Inquiry, each: _Round, began: float) -> Delay:
+def _judged(inquiry: Inquiry, each: _Round) -> tuple[_Round, Blame]:
     solving, counting, travelling = each.seconds
     late = slow = NOBODY
     if is_long(solving + counting):
         late = inquiry.late_author(each.flood, each.start, each.last, counting > solving)
     if is_long(travelling):
         slow = inquiry.late_record(each.flood)
-    if late.cause in ("isolated", "link"):  # it was waiting for word, and not solving
+    if late.cause in OF_LINKS:  # it was waiting for word, and not solving
         waited = min(late.seconds, solving)
         solving, travelling = solving - waited, travelling + waited
-    blame = max(late, slow, key=lambda blame: blame.seconds)
-    return _delay(each.flood.number, each.start - began, (solving, counting, travelling), blame)
+    return replace(each, seconds=(solving, counting, travelling)), max(late, slow, key=lambda blame: blame.seconds)
 
 
 def _never_ended(run: RecordedRun, inquiry: Inquiry, arrivals: Arrivals, flood: Flood, start: float) -> Blame | None:
-    """A round that ended nowhere. Unless a robot held back or robots reported it, it is only the bag that ends."""
+    """A round that ended nowhere. None if nothing shows a cause, as when it is only the bag that ends."""
     seconds = run.span[1] - start
     authors = {name for part in run.parts.values() for name in part.held.get(flood.number, ())}
     for name, cause in run.holdups.items():
         if flood.number == 0 and name not in authors:
             return Blame(seconds, "data", name, reason=cause)
     missing = [name for name in run.members if any(name in report.missing for report in run.reports)]
+    if not missing:  # a later run may have taken its place before anyone gave up
+        if is_long(seconds) and (group := inquiry.cut_off(start, run.span[1])):
+            return Blame(seconds, "isolated", listed(group))
+        blame = inquiry.late_record(flood)
+        return None if blame is NOBODY else blame
     if silent := [name for name in missing if name not in authors]:
         group = inquiry.cut_off(start, run.span[1])
         # By its links alone, a robot that died is cut off too. One that lives says that it misses the others.
