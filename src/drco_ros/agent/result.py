@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from drco_ros.agent.groups import Group, groups
 from drco_ros.agent.rules import evaluated, rules_of
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import SLOT
@@ -74,6 +75,7 @@ class Result:
     window_broken: bool | None
     resources: Mapping[str, ResourceResult] = field(default_factory=dict)
     conflict_resources: tuple[str, ...] = ()
+    groups: tuple[Group, ...] = ()
 
     @property
     def solved(self) -> bool:
@@ -120,7 +122,14 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
     # A robot that fails makes the others time out, and its own status is the cause.
     worst = max(members, key=lambda r: (not Status.of(r.status).safe, r.status != Status.TIMEOUT, r is lead))
     longest = max(r.seconds for r in members)
-    observed = _window(lead, members, links) if links else None
+    missing = {name for r in members for name in r.missing}
+    parts: tuple[Group, ...] = ()
+    if worst.status == Status.TIMEOUT:  # each side misses the other, so the largest one speaks for the fleet
+        parts = groups([name for name in lead.roster if name not in lead.excluded], members, links)
+        waiting = [r for r in members if r.robot in parts[0] and r.status == Status.TIMEOUT]
+        missing = {name for r in waiting for name in r.missing}.union(*parts[1:])
+        worst = worst if worst in waiting or not waiting else waiting[0]
+    observed = _window(lead, members, links) if links and not parts[1:] else None
     return Result(
         status=worst.status,
         run=lead.run,
@@ -144,7 +153,7 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
             for r in reports
         },
         conflict=lead.conflict,
-        missing=tuple(name for name in lead.roster if any(name in r.missing for r in members)),
+        missing=tuple(name for name in lead.roster if name in missing),
         excluded=lead.excluded,
         reason=worst.reason,
         stop=lead.stop,
@@ -155,6 +164,7 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
         window_broken=(observed is None or observed > lead.window) if links else None,
         resources=_resources(lead),
         conflict_resources=tuple(lead.of_resources("conflict")),
+        groups=parts,
     )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from drco_ros.algorithm.algorithm1 import algorithm_1
 from drco_ros.algorithm.examiner import OwnRun
 from drco_ros.algorithm.inner.base import Inner
+from drco_ros.algorithm.local import LocalProblem
 from drco_ros.algorithm.question import Outcome, Question
 from drco_ros.algorithm.schedule import make_schedule
 from drco_ros.algorithm.sums import SumLimits, places
@@ -44,21 +45,28 @@ def explained(run: OwnRun, inner: Inner, outcome: Outcome) -> Steps[Outcome]:
     return Outcome(Status.INFEASIBLE, reason, conflict, resources)
 
 
+def use_signs(local: LocalProblem) -> Mask:
+    """The entries of the sums that a robot's uses may raise, above those that they may lower."""
+    resources = local.problem.resources
+    where = places(resources)
+    signs = np.zeros((2, sum(each.size for each in resources)), bool)
+    for use in local.uses:
+        signs[:, where[use.resource.name]] = ~(use.most <= NEGLIGIBLE), ~(use.least >= -NEGLIGIBLE)
+    return signs
+
+
 class _Search:
     def __init__(self, run: OwnRun, inner: Inner) -> None:
         self.cut_short = False
         self._run, self._inner, self._context = run, inner, run.context
         self._resources = run.local.problem.resources
         self._limits = SumLimits.of(self._resources, run.context.absent)
-        self._signs: dict[str, Mask] = {}  # by robot: the entries that its use may raise, above those that it may lower
+        self._signs: dict[str, Mask] = {}  # by robot
 
     def exchange_signs(self) -> Steps[None]:
         if not self._resources:
             return
-        where = places(self._resources)
-        mine = np.zeros((2, self._limits.size))
-        for use in self._run.local.uses:
-            mine[:, where[use.resource.name]] = ~(use.most <= NEGLIGIBLE), ~(use.least >= -NEGLIGIBLE)
+        mine = use_signs(self._run.local).astype(float)
         for record in (yield from self._context.gather(payload=mine.ravel())):
             with blaming(record.author):
                 self._signs[record.author] = record.payload.reshape(mine.shape) != 0

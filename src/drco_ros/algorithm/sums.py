@@ -15,6 +15,7 @@ import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
 from drco_ros.model.resource import SharedResource
+from drco_ros.solver.block import Block, Cone, cone_table
 
 CERTAIN_TOLERANCE = 1e-7  # times the larger of 1 and the sizes of a constraint's two sides
 RESERVE_ROUNDING = 1e-12  # the share by which a use may pass its reserve. So much more is set aside.
@@ -68,6 +69,26 @@ class SumLimits:
     @cached_property
     def exact(self) -> Mask:
         return np.asarray(self.lower == self.upper)[self.entries]
+
+    @cached_property
+    def order(self) -> Indices:
+        """Of the `entries` in a `block`: the exact ones come first."""
+        return np.argsort(~self.exact, kind="stable")
+
+    def block(self, uses: Sequence[tuple[slice, Indices]]) -> Block:
+        """ends - signs * sum(u)  is zero in the exact rows, and at least zero in the others.
+
+        Each use is its resource's entries, and the columns that stand for it.
+        """
+        order = self.order
+        row_of_entry = np.full(self.size, -1)
+        row_of_entry[self.entries[order]] = np.arange(len(order))
+        rows = np.concatenate([order[:0], *(row_of_entry[entries] for entries, _ in uses)])
+        columns = np.concatenate([order[:0], *(columns for _, columns in uses)])[rows >= 0]
+        rows = rows[rows >= 0]
+        exact = int(self.exact.sum())
+        cones = cone_table((Cone.ZERO, exact), (Cone.MARGIN, len(order) - exact))
+        return Block(rows, columns, -self.signs[order][rows], self.ends[order], cones, 0, divisors=np.ones(len(order)))
 
     def without(self, lower: Mask, upper: Mask) -> SumLimits:
         """Without these entries' lower limits, and those entries' upper limits."""

@@ -12,9 +12,10 @@ from drco_ros.algorithm.points import RowPoints
 from drco_ros.model.arrays import Array
 from drco_ros.model.expression import Expr, constant
 from drco_ros.model.graph import join, substitute
+from drco_ros.model.problem import Term
 from drco_ros.oracle import Values
 from drco_ros.oracle.clearance import ClearanceOracle
-from drco_ros.solver.block import Cone
+from drco_ros.solver.block import Block, Cone
 from drco_ros.solver.lowering import Lowering
 from drco_ros.solver.majorant import majorant
 
@@ -35,25 +36,35 @@ class Tangents:
         point = self._local.layout.split(vector)
         surfaces = []
         for kind in (Cone.MARGIN, Cone.NONNEGATIVE):
-            if majorants := list(self._majorants(point, of_cost=kind == Cone.NONNEGATIVE)):
-                lowering = Lowering(self._local.layout)
-                lowering.builder.inequality(lowering.form(join(majorants)), kind, lowering.rounding)
-                surfaces.append(Surface(lowering.builder.block(), lower=False, upper=False))
+            if majorants := [each for _, each in self._majorants(point, of_cost=kind == Cone.NONNEGATIVE)]:
+                surfaces.append(Surface(self._block(majorants, kind), lower=False, upper=False))
         return surfaces
 
-    def _majorants(self, point: Values, of_cost: bool) -> Iterator[Expr]:
+    def by_term(self, vector: Array) -> Iterator[tuple[Term, Block]]:
+        """The same, with each term's apart. Callers silence NumPy."""
+        point = self._local.layout.split(vector)
+        for kind in (Cone.MARGIN, Cone.NONNEGATIVE):
+            for term, each in self._majorants(point, of_cost=kind == Cone.NONNEGATIVE):
+                yield term, self._block([each], kind)
+
+    def _block(self, majorants: list[Expr], kind: Cone) -> Block:
+        lowering = Lowering(self._local.layout)
+        lowering.builder.inequality(lowering.form(join(majorants)), kind, lowering.rounding)
+        return lowering.builder.block()
+
+    def _majorants(self, point: Values, of_cost: bool) -> Iterator[tuple[Term, Expr]]:
         local = self._local
         for index, row in enumerate(local.rows):
             if row.term not in local.nonconvex or row.is_cost != of_cost:
                 continue
             if isinstance(row.oracle, ClearanceOracle):
-                yield row.oracle.majorant(point)
+                yield row.term, row.oracle.majorant(point)
                 continue
             for scenario in self._scenarios(index, point):
                 at_scenario = substitute(row.expr, {name: constant(w) for name, w in scenario.items()})
-                yield majorant(at_scenario, point, local.ranges)
+                yield row.term, majorant(at_scenario, point, local.ranges)
         for term, clearance in () if of_cost else local.clearances.items():
-            yield clearance.majorant(point) if clearance else majorant(term.expr, point, local.ranges)
+            yield term, clearance.majorant(point) if clearance else majorant(term.expr, point, local.ranges)
 
     def _scenarios(self, index: int, point: Values) -> list[Values]:
         row = self._local.rows[index]

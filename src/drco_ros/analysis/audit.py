@@ -20,6 +20,7 @@ from drco_ros.protocol.messages import Iterate, Report, Termination, Verdict
 from drco_ros.protocol.status import Status
 
 PASSED, FAILED, PARTIAL, SKIPPED = "passed", "failed", "partial", "skipped"
+NOT_APPLICABLE = "not applicable"  # the run makes no claim of that kind
 INCOMPLETE = "incomplete"  # an audit in which nothing failed, but not everything passed
 ROUNDING = 2e-9  # share of a bound by which the robots move it outward, at most
 _SHOWN = 5  # faults of one check
@@ -50,12 +51,13 @@ class Findings:
         if robots:
             self.gaps.append(f"the bag lacks {what} of {listed(robots)}")
 
-    def conclude(self, success: str) -> Check:
+    def conclude(self, success: str, outcome: str = PASSED) -> Check:
+        """`success` and `outcome` are for a check with no fault and no gap."""
         if faults := list(dict.fromkeys(self.faults)):
             more = [f"and {len(faults) - _SHOWN} more"] if len(faults) > _SHOWN else []
             return Check(self.name, FAILED, "; ".join([*faults[:_SHOWN], *more]))
         if not self.gaps:
-            return Check(self.name, PASSED, success)
+            return Check(self.name, outcome, success)
         gaps = "; ".join(dict.fromkeys(self.gaps))
         if self.checked:
             return Check(self.name, PARTIAL, f"no fault in what could be checked, but {gaps}")
@@ -63,7 +65,8 @@ class Findings:
 
 
 def verdict(checks: Sequence[Check]) -> str:
-    outcomes = {check.outcome for check in checks}
+    if not (outcomes := {check.outcome for check in checks} - {NOT_APPLICABLE}):
+        return NOT_APPLICABLE
     return FAILED if FAILED in outcomes else PASSED if outcomes == {PASSED} else INCOMPLETE
 
 
@@ -130,7 +133,7 @@ def _point(run: RecordedRun) -> Check:
             findings.require(same, f"x at {report.robot} is not the point that was proven in iteration {proving}")
     findings.lack("the proven iterate", [name for name in run.members if name in lacking])
     if not any(each.has_point for each in reports):
-        return findings.conclude("no robot claims a point")
+        return findings.conclude("no robot claims a point", NOT_APPLICABLE)
     holders = sum(_bits(each) == _bits(run.lead) for each in reports)
     return findings.conclude(f"{holders} of {len(run.members)} robots hold the point that all proved, bit for bit")
 
@@ -162,6 +165,8 @@ def _bounds(run: RecordedRun) -> Check:
         name for name, part in run.parts.items() if part.report and len(part.iterates) < len(part.report.lower_history)
     ]
     findings.lack("iterates", short)
+    if not any(len(each.lower_history) for each in run.reports or [lead]):
+        return findings.conclude("no iteration ended with a bound", NOT_APPLICABLE)
     return findings.conclude("lower <= upper in every iteration, alike at every robot")
 
 
@@ -233,8 +238,10 @@ def _counters(run: RecordedRun) -> Check:
         fewest = min((_misjudged(lead.stop, made, *each) for each in _tolerances(run, iteration)), key=len)
         findings.faults += fewest
     findings.lack("counter messages", [name for name in run.members if name in short or name not in run.parts])
+    if not (updates or run.iterates):
+        return findings.conclude("no iteration came to a vote", NOT_APPLICABLE)
     if lead.stop == "gap":
-        return findings.conclude("the gap rule has no counters; each e follows from the robot's costs")
+        return findings.conclude("each e follows from the robot's costs; the gap rule has no h and c")
     return findings.conclude(f"all {updates:,} updates of h and c follow the recursion")
 
 

@@ -1,99 +1,193 @@
-"""One HTML page that needs no other file and no network. Everything from a bag or a fleet file is escaped."""
+"""One HTML page that needs no other file and no network. Everything from a bag or a fleet file is escaped.
+
+It opens on one run. Each other run waits in a template, which the script swaps in.
+"""
 
 from __future__ import annotations
 
 import base64
 import hashlib
+import itertools
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from html import escape
 from pathlib import Path
 
-from drco_ros.analysis.audit import FAILED, INCOMPLETE, PARTIAL, PASSED, SKIPPED, verdict
+from drco_ros.analysis.audit import verdict
+from drco_ros.analysis.delays import delays
 from drco_ros.analysis.figures import Figures, shown
+from drco_ros.analysis.markup import Markup, bullets, prose, table, text
+from drco_ros.analysis.narrative import lapses, overview
+from drco_ros.analysis.recording import RecordedRun
 from drco_ros.analysis.replay import Replay
+from drco_ros.analysis.strips import Strips, kind_of
 from drco_ros.analysis.timeline import located
+from drco_ros.explain.listing import number, particulars
+from drco_ros.explain.story import ITEM, Story
+from drco_ros.model.words import duration
 
-_SECTIONS = {
-    "bounds": ("Bounds", "The optimum lies between the lower and the upper bound of every iteration."),
-    "regions": (
-        "Feasible regions",
-        "Each line bounds one robot's region, with its private variables as reported. The lines are drawn from "
-        "sampled worst cases; the proof is the audit's.",
-    ),
-    "counters": ("Counters", "A robot votes to stop when h reaches T(m-1)+1. The gap rule has e alone."),
-    "links": ("Links", "A link is drawn while it is up, and is red while its latest message was lost."),
-    "delays": ("Delays", "A round waits for its last author, and then for the records to reach every robot."),
-}
-_OUTCOMES = (PASSED, FAILED, PARTIAL, SKIPPED, INCOMPLETE)
 _FRAMES, _FRAME_LINKS = 240, 200_000  # a large fleet gets fewer frames
-_LISTED = 200  # rows of a table
+_ROWS = 20  # of one run's iterations, and of its rounds
+_NARROW = 699  # pixels; as in the style sheet
+_UNDRAWN = ("overview", "motion")  # the page itself is the first, and has a player for the second
 
 
-def page(replay: Replay, figures: Figures, summary: Iterable[str]) -> str:
-    """`summary` is the result in words."""
-    style, script = (Path(__file__).with_suffix(kind).read_text(encoding="utf-8") for kind in (".css", ".js"))
-    policy = f"default-src 'none'; img-src data:; style-src '{_hash(style)}'; script-src '{_hash(script)}'"
-    run = replay.run
-    title = escape(f"{run.lead.fleet or 'drco'}, run {replay.recording.labels[run]}: {run.result.status}")
-    lines = [
-        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">',
-        f"<title>{title}</title>\n<style>{style}</style>\n</head>\n<body>\n<h1>{title}</h1>",
-        f'<pre id="result">{escape(chr(10).join(summary))}</pre>',
-        *_audit(replay),
-        *_pictures(replay, figures),
-        f"<script>{script}</script>\n</body>\n</html>\n",
-    ]
-    return "\n".join(lines)
+def page(replay: Replay, figures: Figures | None = None, summary: Iterable[str] | None = None) -> str:
+    """`figures` are those of `replay.run`, and `summary` is its result in words, if the caller has them."""
+    return "".join(f"{line}\n" for line in Page(replay, figures, summary).lines())
 
 
-def _hash(text: str) -> str:
-    return f"sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}"
+class Page:
+    def __init__(self, replay: Replay, figures: Figures | None = None, summary: Iterable[str] | None = None) -> None:
+        self._replay, self._figures, self._summary = replay, figures, summary
+        self._first = replay.run if replay.chosen else replay.worst
+        self._fleet = replay.run.lead.fleet or "drco"
+        # Figures take seconds for each run. A first run without a point would leave the page with no plan on it.
+        self._drawn = {self._first, *([] if self._first.lead.has_point else [replay.run])}
+
+    def lines(self) -> Iterator[str]:
+        style, script = (Path(__file__).with_suffix(kind).read_text(encoding="utf-8") for kind in (".css", ".js"))
+        policy = f"default-src 'none'; img-src data:; style-src '{_hash(style)}'; script-src '{_hash(script)}'"
+        yield '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">'
+        yield f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
+        yield '<meta name="viewport" content="width=device-width, initial-scale=1">\n<link rel="icon" href="data:,">'
+        yield f"<title>{self._title(self._first)}</title>\n<style>{style}</style>\n</head>\n<body>"
+        yield from self._opening(self._first)
+        yield from self._timeline()
+        yield from self._details(self._first)
+        if notes := self._replay.recording.notes:
+            yield f"<h2>About the recording</h2>{bullets(notes, 'notes')}"
+        for run, label in self._replay.recording.labels.items():
+            if run is not self._first:
+                yield "".join(
+                    (f'<template id="of-run-{label}">', *self._opening(run), *self._details(run), "</template>")
+                )
+        yield f"<script>{script}</script>\n</body>\n</html>"
+
+    def _title(self, run: RecordedRun) -> str:
+        summary = self._replay.summaries[run]
+        return text(f"{self._fleet}, run {summary.run}: {summary.status}")
+
+    def _opening(self, run: RecordedRun) -> Iterator[str]:
+        replay = self._replay
+        summary = replay.summaries[run]
+        yield f'<header id="story" class="{kind_of(summary)}" data-run="{summary.run}"><h1>{self._title(run)}</h1>'
+        if len(replay.summaries) > 1 and run is replay.worst:
+            which = "worst" if summary.stands_out else "longest"
+            yield f'<p class="aside">The {which} of {len(replay.summaries):,} runs</p>'
+        yield from _story(replay.story(run))
+        yield "</header>"
+
+    def _timeline(self) -> Iterator[str]:
+        replay = self._replay
+        summaries, gaps = replay.summaries.values(), list(lapses(replay.validity))
+        if len(summaries) == 1 and not gaps:
+            return
+        yield "<h2>Timeline</h2>"
+        if len(summaries) > 1:
+            yield f'<p id="overview">{prose(overview(summaries, replay.usual))}</p>'
+        yield from Strips(summaries, replay.validity, replay.recording.end).html()
+        if gaps:
+            yield f"<p>No valid decision:</p>{bullets(gaps, 'lapses')}"
+        if len(summaries) > 1:
+            yield from self._runs()
+
+    def _runs(self) -> Iterator[str]:
+        summaries = self._replay.summaries.values()
+        options = (
+            f'<option value="{s.run}">{text(f"{s.run}: {s.status}, {duration(s.seconds)}")}</option>' for s in summaries
+        )
+        yield '<p class="controls"><button id="earlier" aria-label="Earlier run">&larr;</button>'
+        yield f'<select id="choice" aria-label="Run">{"".join(options)}</select>'
+        yield '<button id="later" aria-label="Later run">&rarr;</button></p>'
+        yield f"<details><summary>All {len(summaries):,} runs</summary>"
+        rows = (
+            (
+                Markup(f'<a href="#run-{each.run}">{each.run}</a>'),
+                Markup(text(each.status), kind_of(each)),
+                Markup(duration(each.seconds), "slow" * each.slow),
+                f"{each.start:.2f} s",
+                *(each.iterations, each.lower, each.upper, _outcome(each.audit), each.cause),
+            )
+            for each in summaries
+        )
+        head = ("Run", "Status", "Took", "Start", "Iterations", "Lower", "Upper", "Audit", "Held up by")
+        yield from table("runs", head, rows)
+        yield "</details>"
+
+    def _details(self, run: RecordedRun) -> Iterator[str]:
+        replay = self._replay
+        label = replay.recording.labels[run]
+        yield '<main id="details">'
+        if run in self._drawn:
+            yield from self._pictures(run)
+        else:
+            yield f'<p class="aside">For the figures of this run, write the page with <code>--run {label}</code>.</p>'
+        lines = self._summary if run is replay.run and self._summary is not None else particulars(run.result)
+        listing = "\n".join(text(line) for each in lines for line in each.split("\n"))
+        yield f'<h2>Result of run {label}</h2><pre id="result">{listing}</pre>'
+        if checks := replay.audits.get(run):
+            yield f"<h2>Audit: {verdict(checks)}</h2>"
+            yield from table(
+                "audit", ("Check", "Outcome", "Detail"), [(c.name, _outcome(c.outcome), c.detail) for c in checks]
+            )
+        yield from _iterations(run)
+        yield from _rounds(run)
+        yield "</main>"
+
+    def _pictures(self, run: RecordedRun) -> Iterator[str]:
+        replay = self._replay
+        wide = self._figures if self._figures and run is replay.run else Figures(replay, run)
+        narrow = Figures(replay, run, narrow=True)
+        for name in (name for name in wide.available if name not in _UNDRAWN):
+            heading, caption = wide.caption(name)
+            yield f"<h2>{text(heading)}</h2>\n<p>{prose(caption)}</p>"
+            yield f'<picture><source media="(max-width: {_NARROW}px)" srcset="{_address(narrow, name)}">'
+            yield f'<img id="{name}" alt="{text(heading)}" src="{_address(wide, name)}"></picture>'
+        if "motion" in wide.available:
+            yield from _player(run, wide)
 
 
-def _cell(value: object) -> str:
-    text = f"{value:.9g}" if isinstance(value, float) else escape("-" if value is None else str(value))
-    return f'<td class="{text}">{text}</td>' if value in _OUTCOMES else f"<td>{text}</td>"
+def _hash(content: str) -> str:
+    return f"sha256-{base64.b64encode(hashlib.sha256(content.encode()).digest()).decode()}"
 
 
-def _table(name: str, head: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterator[str]:
-    yield f'<table id="{name}"><tr>{"".join(f"<th>{each}</th>" for each in head)}</tr>'
-    for row in rows[:_LISTED]:
-        yield f"<tr>{''.join(map(_cell, row))}</tr>"
-    yield "</table>"
-    if len(rows) > _LISTED:
-        yield f"<p>And {len(rows) - _LISTED} more; <code>drco replay --json</code> lists all.</p>"
+def _address(figures: Figures, name: str) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(figures.render(name, 'svg')[0]).decode()}"
 
 
-def _audit(replay: Replay) -> Iterator[str]:
-    checks = replay.checks
-    yield f"<h2>Audit: {verdict(checks)}</h2>"
-    yield from _table("audit", ("Check", "Outcome", "Detail"), [(c.name, c.outcome, c.detail) for c in checks])
-    if notes := replay.recording.notes:
-        yield f'<ul id="notes">{"".join(f"<li>{escape(note)}</li>" for note in notes)}</ul>'
-    if len(replay.recording.runs) > 1:
-        keys = ("run", "status", "iterations", "lower", "upper", "audit")
-        yield "<h2>Runs</h2>"
-        yield from _table("runs", [k.title() for k in keys], [[row[k] for k in keys] for row in replay.listing()])
+def _outcome(word: str | None) -> Markup:
+    return Markup(word or "-", (word or "").replace(" ", "-"))
 
 
-def _pictures(replay: Replay, figures: Figures) -> Iterator[str]:
-    for name, (heading, caption) in _SECTIONS.items():
-        if name in figures.available:
-            data = base64.b64encode(figures.render(name, "svg")[0]).decode()
-            yield f"<h2>{heading}</h2>\n<p>{escape(caption)}</p>"
-            yield f'<img id="{name}" alt="{heading}" src="data:image/svg+xml;base64,{data}">'
-    if replay.delays:
-        slowest = sorted(replay.delays, key=lambda each: -each.seconds)[:20]
-        rows = [(each.round, f"{1e3 * each.seconds:.0f}", each.culprit) for each in slowest]
-        yield from _table("rounds", ("Round", "Milliseconds", "Held up by"), rows)
-    if "motion" in figures.available:
-        yield from _player(replay, figures)
+def _story(story: Story) -> Iterator[str]:
+    yield f'<dl><dt>What happened</dt><dd id="what">{prose(story.what)}</dd>'
+    if story.why:
+        yield '<dt>Why</dt><dd id="why">'
+        for is_list, alike in itertools.groupby(story.why, lambda line: line.startswith(ITEM)):
+            lines = [each.removeprefix(ITEM) for each in alike]
+            yield bullets(lines) if is_list else f"<p>{prose(' '.join(lines))}</p>"
+        yield "</dd>"
+    yield f'<dt>What next</dt><dd id="next">{prose(story.next)}</dd></dl>'
 
 
-def _player(replay: Replay, figures: Figures) -> Iterator[str]:
+def _iterations(run: RecordedRun) -> Iterator[str]:
+    if history := run.result.history:
+        yield f"<h2>{f'The last {_ROWS} iterations' if len(history) > _ROWS else 'Iterations'}</h2>"
+        rows = [
+            (each.iteration, each.lower, each.upper, number(each.upper - each.lower, 3)) for each in history[-_ROWS:]
+        ]
+        yield from table("iterations", ("Iteration", "Lower", "Upper", "Gap"), rows)
+
+
+def _rounds(run: RecordedRun) -> Iterator[str]:
+    if unusual := sorted((each for each in delays(run) if each.unusual), key=lambda each: -each.seconds)[:_ROWS]:
+        yield "<h2>Rounds that were held up</h2>"
+        rows = [(each.round, duration(each.seconds), each.culprit) for each in unusual]
+        yield from table("rounds", ("Round", "Took", "Held up by"), rows)
+
+
+def _player(run: RecordedRun, figures: Figures) -> Iterator[str]:
     count = max(12, min(_FRAMES, _FRAME_LINKS // len(figures.roster) ** 2))
     film = {
         "names": list(map(shown, figures.roster)),
@@ -107,7 +201,7 @@ def _player(replay: Replay, figures: Figures) -> Iterator[str]:
             for frame in figures.frames(count)
         ],
     }
-    where = "Circles are radio ranges." if located(replay.run) else "The bag has no positions, so they stand in a ring."
+    where = "Circles are radio ranges." if located(run) else "The bag has no positions, so they stand in a ring."
     yield f"<h2>Motion</h2>\n<p>An arrow leads to the robot that hears. {where}</p>"
     yield '<p class="controls"><button id="play">Play</button>'
     yield f'<input id="moment" type="range" min="0" max="{count - 1}" value="0" aria-label="time">'

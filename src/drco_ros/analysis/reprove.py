@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,25 +14,18 @@ from drco_ros.agent.rules import rules_of
 from drco_ros.algorithm.judge import Judge, ProofRequest, cost_slack
 from drco_ros.algorithm.local import CERTAIN_TOLERANCE, LocalProblem, label
 from drco_ros.algorithm.schedule import Paper
-from drco_ros.analysis.audit import PASSED, ROUNDING, Check, Findings
-from drco_ros.analysis.recording import RecordedRun, between, listed
+from drco_ros.analysis.audit import NOT_APPLICABLE, ROUNDING, Check, Findings
+from drco_ros.analysis.problems import RecordedProblems
+from drco_ros.analysis.problems import Unknown as Unknown
+from drco_ros.analysis.recording import RecordedRun, listed
 from drco_ros.analysis.refit import check_fit, with_uses
 from drco_ros.model.arrays import Array
-from drco_ros.model.errors import InputError
-from drco_ros.model.fleet import Fleet, dotted, full_topic
-from drco_ros.model.frames import in_fleet_frame
-from drco_ros.model.live import POSES, Live, Reading
-from drco_ros.model.settings import RELATIVE_TOLERANCE
+from drco_ros.model.fleet import Fleet, dotted
+from drco_ros.model.settings import Algorithm
 from drco_ros.protocol.messages import PROOF, Report, VariableValue, Verdict
 
-# A robot freezes its data as it opens a run. It and the recorder hear a topic at slightly different times.
-_BEFORE, _AFTER = 0.5, 0.1  # seconds
-_CANDIDATES = 40
 _MAYBE_NEWER = "the bag lacks the run's start, and its live data, which may be newer, does not fit the result"
-
-
-class Unknown(Exception):
-    """The bag or the file lacks what a robot's proof needs."""
+_RESTATED = 1e-6  # of a proof's bound, and at least this much: rules and multipliers come back with rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +36,8 @@ class PointCheck:
     point: Mapping[str, Array]
     cost: float = math.inf
     fault: str = ""
+    bounds: Mapping[str, float] = field(default_factory=dict)  # by term, as proven again
+    live: Frozen = field(default_factory=dict)
 
 
 class Prover:
@@ -50,7 +45,7 @@ class Prover:
 
     def __init__(self, fleets: Sequence[Fleet]) -> None:
         self.fleets = fleets
-        self._fixed: dict[str, LocalProblem] = {}
+        self.source = RecordedProblems(fleets)
         # A fleet that solves on a period often finds the same point.
         self._last: dict[str, tuple[bytes, PointCheck]] = {}
 
@@ -62,16 +57,16 @@ class Prover:
         findings = Findings("proof")
         lead = run.lead
         if not lead.has_point:
-            return Check(findings.name, PASSED, "there is no point to prove")
+            return Check(findings.name, NOT_APPLICABLE, "there is no point to prove")
         if not self.fleets:
             findings.gaps.append("give the fleet file with --fleet to prove the point again")
             return findings.conclude("")
-        self._match(lead)
+        self.source.match(lead)
         best: dict[str, PointCheck] = {}
         others: dict[str, Iterator[PointCheck]] = {}
         unknown: dict[str, list[str]] = {}
         live = {robot.name for fleet in self.fleets for robot in fleet.robots if robot.live}
-        undated = [name for name in run.members if name in live and run.is_undated(name)]
+        undated = self.source.undated(run)
         for name in run.members:
             try:
                 others[name] = trials = self._trials(run, name)
@@ -80,6 +75,8 @@ class Prover:
                 if best[name].fault and name in undated:
                     raise Unknown(_MAYBE_NEWER)
                 findings.require(not best[name].fault, f"{name}: {best[name].fault}")
+                if name not in live and (report := _final(run, name)):
+                    findings.faults += (f"{name}: {fault}" for fault in _overstated(best[name], report))
             except Unknown as cause:
                 unknown.setdefault(str(cause), []).append(name)
         findings.gaps += [f"{cause} ({listed(names)})" for cause, names in unknown.items()]
@@ -111,14 +108,25 @@ class Prover:
                 found[name] = next(self._trials(run, name, judge=False))
         return found
 
-    def _match(self, lead: Report) -> None:
-        recorded = [(each.name, each.shape) for each in lead.x]
-        for fleet in self.fleets:
-            if sorted(fleet.roster) != sorted(lead.roster):
-                raise InputError(f"is not this bag's fleet, whose robots are {listed(lead.roster)}", fleet.place)
-            if [(each.name, each.shape) for each in fleet.variables] != recorded:
-                shapes = listed(f"{name} {list(shape)}" for name, shape in recorded)
-                raise InputError(f"is not this bag's fleet, whose variables are {shapes}", fleet.place)
+    def locals(self, run: RecordedRun) -> dict[str, LocalProblem]:
+        """The same for a run that may have no point."""
+        found = {}
+        for name in run.members:
+            with suppress(Unknown):
+                found[name] = next(self.source.candidates(run, name, whole_rows=False))[1]
+        return found
+
+    def readings(self, run: RecordedRun, name: str) -> list[Frozen]:
+        """The live values that a robot may have frozen. Those under which its proofs and its cost recur come first."""
+        report = _final(run, name)
+        if report and report.has_point:
+            with suppress(Unknown):
+                costs = [
+                    each.upper_cost for _, each in run.parts[name].iterates.values() if each.upper_bound == report.upper
+                ]
+                if sound := [each for each in self._trials(run, name) if not each.fault]:
+                    return [each.live for each in sorted(sound, key=lambda each: _unlikeness(each, report, costs[:1]))]
+        return [values for values, _ in self.source.candidates(run, name, whole_rows=False)]
 
     @staticmethod
     def _costs(
@@ -134,16 +142,14 @@ class Prover:
                 with suppress(Unknown):
                     costs[name] += [each.cost for each in trials if not each.fault]
         least, most = (sum(map(pick, costs.values())) for pick in (min, max))
-        holds = lead.upper >= least - slack - (_tolerance(lead) / 10 if loose else 0) and (
+        holds = lead.upper >= least - slack - (tolerance_of(lead) / 10 if loose else 0) and (
             loose or lead.upper <= most + slack
         )
         return holds, f"the fleet's cost at x is {found:.9g}, and `upper` is {lead.upper:.9g}"
 
     def _trials(self, run: RecordedRun, name: str, judge: bool = True) -> Iterator[PointCheck]:
         """One for each set of live values that the robot may have frozen, the likeliest first."""
-        fleet = next((f for f in self.fleets if name in f.index and not f.robot(name).withheld), None)
-        if fleet is None:
-            raise Unknown("no fleet file holds the robot's entry")
+        fleet = self.source.fleet_of(name)
         robot = fleet.robot(name)
         lead = run.lead
         own = _plan(run, name)
@@ -155,26 +161,12 @@ class Prover:
         if any(len(point.get(key, ())) != variable.size for key, variable in fleet.named_by(robot).items()):
             raise Unknown("the bag lacks the plans of the robots that it names")
         report = _final(run, name) or replace(lead, own=())
-        if not robot.live:
-            if name not in self._fixed:
-                self._fixed[name] = LocalProblem(fleet.problem(name), whole_rows=False)
-            key = b"".join(each.tobytes() for each in (*point.values(), *(v.values for v in report.own)))
-            if judge and self._last.get(name, (None,))[0] != key:
-                self._last[name] = key, _judged(fleet, _restored(self._fixed[name], point, report), lead)
-            yield self._last[name][1] if judge else _restored(self._fixed[name], point, report)
-            return
-        usable = False
-        for values in _snapshots(run, fleet, name):
-            try:
-                local = LocalProblem(fleet.problem(name, values), whole_rows=False)
-                usable = True
-            except InputError:
-                continue  # the robot refused this reading too
-            restored = _restored(local, point, report)
-            yield _judged(fleet, restored, lead) if judge else restored
-        if not usable:
-            topics = listed(sorted({entry.topic for entry in robot.live}))
-            raise Unknown(f"the bag lacks the live data on {topics} at the start of the run")
+        for values, local in self.source.candidates(run, name, whole_rows=False):
+            restored = replace(_restored(local, point, report), live=values)
+            key = b"".join(each.tobytes() for each in (*values.values(), *restored.point.values()))
+            if judge and (restored.fault or self._last.get(name, (None,))[0] != key):
+                self._last[name] = b"" if restored.fault else key, _judged(fleet, restored, lead)
+            yield self._last[name][1] if judge else restored
 
 
 def _final(run: RecordedRun, name: str) -> Report | None:
@@ -202,71 +194,51 @@ def _restored(local: LocalProblem, point: Mapping[str, Array], report: Report) -
     return PointCheck(local, with_uses(local, point))
 
 
-def _tolerance(report: Report) -> float:
-    return report.tolerance if report.tolerance > 0 else RELATIVE_TOLERANCE * max(1.0, abs(report.upper))
+def tolerance_of(report: Report) -> float:
+    """The default, if the bag does not say."""
+    cost = report.upper if math.isfinite(report.upper) else report.lower
+    return report.tolerance if 0 < report.tolerance < math.inf else Algorithm().accuracy(cost)
 
 
 def _judged(fleet: Fleet, restored: PointCheck, lead: Report) -> PointCheck:
     if restored.fault:
         return restored
     local, layout, point = restored.local, restored.local.layout, restored.point
-    vector = np.concatenate([point.get(each.name, np.zeros(1)) for each in layout.variables])
+    vector = _vector(restored)
     if not ((layout.lower <= vector) & (vector <= layout.upper)).all():
-        return PointCheck(local, point, fault="the point is outside the variables' bounds")
+        return replace(restored, fault="the point is outside the variables' bounds")
     if not local.is_whole(vector):
-        return PointCheck(local, point, fault="an integer variable is not a whole number")
-    slack = cost_slack(_tolerance(lead), len(lead.roster))
+        return replace(restored, fault="an integer variable is not a whole number")
+    slack = cost_slack(tolerance_of(lead), len(lead.roster))
     request = ProofRequest(search_lower=False, prove=True, slack=slack, budget=fleet.algorithm.proof_budget)
     judgement = Judge(local, warm={}).judge(vector, vector, request, Paper(fleet.algorithm, lead.roster))
     if judgement.verdict == Verdict.UNPROVEN:
         raise Unknown("the proof ran out of `proof_budget`")
     if judgement.verdict == Verdict.PROVEN:
-        return PointCheck(local, point, judgement.cost)
+        return replace(restored, cost=judgement.cost, bounds={each.term: each.bound for each in judgement.proofs})
     broken = [label(term) for term in local.certain_terms if not local.certain_excess(term, point) <= CERTAIN_TOLERANCE]
     fault = f"{listed(broken)} does not hold" if broken else f"a constraint is violated by {judgement.violation:.3g}"
-    return PointCheck(local, point, fault=fault)
+    return replace(restored, fault=fault)
 
 
-def _snapshots(run: RecordedRun, fleet: Fleet, name: str) -> Iterator[Frozen]:
-    """As the robot takes its readings. If it would have had none, then as the first release took them."""
-    robot = fleet.robot(name)
-
-    def checked(entry: Live, reading: Reading) -> Array:
-        placed = in_fleet_frame(entry.topic, reading, fleet.runs, robot.origin) if entry.type in POSES else reading
-        return entry.extract(placed)
-
-    def unchecked(entry: Live, reading: Reading) -> Array:
-        """In any frame, and with a covariance of zeros as exact."""
-        return replace(entry, min_sigma=entry.min_sigma or 0.0).extract(reading)
-
-    yield from list(_candidates(run, name, robot.live, checked)) or _candidates(run, name, robot.live, unchecked)
+def _vector(trial: PointCheck) -> Array:
+    return np.concatenate([trial.point.get(each.name, np.zeros(1)) for each in trial.local.layout.variables])
 
 
-def _candidates(
-    run: RecordedRun, name: str, entries: Sequence[Live], extract: Callable[[Live, Reading], Array]
-) -> Iterator[Frozen]:
-    part = run.parts.get(name)
-    scene = run.scene
-    opened = run.span[0]
-    if part and (0 in part.records or part.reports):
-        opened = part.records[0][0] if 0 in part.records else part.reports[-1][0] - part.reports[-1][1].seconds
-    topics = {entry: full_topic(scene.root, name, entry.topic) for entry in entries}
-    near = {
-        entry: between(scene.readings.get(topic, ()), opened - _BEFORE, opened + _AFTER)
-        for entry, topic in topics.items()
-    }
-    moments = {opened - _BEFORE, *(time for series in near.values() for time, _ in series)}
-    seen = set()
-    for moment in sorted(moments, key=lambda time: (time > opened, abs(time - opened)))[:_CANDIDATES]:
-        values = {}
-        for entry, series in near.items():
-            # Only where the recorder followed a topic from the start does silence mean the initial value.
-            if entry.initial is not None and scene.supervised:
-                values[entry] = entry.initial
-            for time, reading in series:
-                with suppress(InputError):
-                    values |= {entry: extract(entry, reading)} if time <= moment else {}
-        key = b"".join(each.tobytes() for each in values.values())
-        if len(values) == len(entries) and key not in seen:
-            seen.add(key)
-            yield values
+def _unlikeness(trial: PointCheck, report: Report, costs: Sequence[float]) -> float:
+    terms = {label(term) for term in trial.local.rewritten.written.constraints}
+    pairs = [(trial.bounds.get(each.term, math.inf), each.bound) for each in report.proofs if each.term in terms]
+    return sum(abs(found - said) for found, said in [*pairs, *((trial.cost, cost) for cost in costs)])
+
+
+def _overstated(trial: PointCheck, report: Report) -> Iterator[str]:
+    """A proof says that no y takes its term above a bound. One y that does refutes it."""
+    local = trial.local
+    point = local.layout.split(_vector(trial))
+    written = {"objective", *map(label, local.rewritten.written.constraints)}
+    for proof in (each for each in report.proofs if each.term in written.intersection(trial.bounds)):
+        allowed = proof.bound + _RESTATED * max(1.0, abs(proof.bound))
+        if not trial.bounds[proof.term] <= allowed:
+            peaks = [row.oracle.search(point)[0].value for row in local.rows if label(row.term) == proof.term]
+            if not (reached := max(peaks, default=trial.bounds[proof.term])) <= allowed:
+                yield f"{proof.term} is said to be at most {proof.bound:.6g}, and reaches {reached:.6g}"

@@ -12,6 +12,7 @@ from contextlib import contextmanager, nullcontext
 from importlib import import_module
 
 from drco_ros import __version__
+from drco_ros.cli.plain import plain_output
 from drco_ros.ros import signals
 
 COMMANDS = {
@@ -33,6 +34,11 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    with plain_output():
+        return _guarded(argv)
+
+
+def _guarded(argv: Sequence[str] | None) -> int:
     try:
         words = list(sys.argv[1:] if argv is None else argv)
         with signals.exiting(0) if words[:1] == ["agent"] else nullcontext():  # a signal is a node's normal end
@@ -74,10 +80,10 @@ def _dispatch(argv: list[str]) -> int:
             command.set_defaults(execute=module.execute)
     args = parser.parse_args(argv)
 
-    from drco_ros.model.errors import InputError, printable
+    from drco_ros.model.errors import InputError
 
     try:
         return int(args.execute(args))
     except InputError as error:
-        print("\n".join(map(printable, str(error).split("\n"))), file=sys.stderr)
+        print(error, file=sys.stderr)
         return BAD_INPUT

@@ -10,8 +10,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from drco_ros.agent.decision import Decision
 from drco_ros.agent.result import Result
 from drco_ros.cli import output, pictures, terminal
+from drco_ros.explain import unrecorded
+from drco_ros.explain.story import Story
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
 from drco_ros.protocol.messages import Beacon, Message
@@ -33,6 +36,7 @@ class Onlookers(ExitStack):
     def __init__(self, fleet: Fleet | None, args: argparse.Namespace, markers: bool = False) -> None:
         super().__init__()
         self._fleet, self._args, self._markers = fleet, args, markers
+        self._fed = args.command != "simulate"  # whether readings may have reached the robots
         self._drawing = pictures.wanted(args)
         self._progress = output.Progress(fleet, args)
         self._recorder: Recorder | None = None
@@ -51,8 +55,13 @@ class Onlookers(ExitStack):
             listener(robot, message, seconds)
 
     def observe(self, robot: str, topic: str, reading: Reading, seconds: float) -> None:
+        self._fed = True
         if self._recorder:
             self._recorder.observe(robot, topic, reading, seconds)
+
+    def decide(self, robot: str, decision: Decision, seconds: float) -> None:
+        if self._recorder:
+            self._recorder.decide(robot, decision, seconds)
 
     def attach(self, session: Session) -> None:
         from drco_ros.ros import markers, recorded, watch  # late: they import rclpy
@@ -82,7 +91,7 @@ class Onlookers(ExitStack):
             if result:
                 recorder.conclude(result)
             recorder.close()  # first, so that whoever sees the result finds the bag whole
-        status = output.finish(result, self._args) if result else 0
+        status = output.finish(result, self._args, self._story(result)) if result else 0
         if recorder and recorder.error:
             print(recorder.error, file=sys.stderr)
             return 1
@@ -91,3 +100,12 @@ class Onlookers(ExitStack):
 
             pictures.write(replay([recorder.path], [self._fleet] if self._fleet else []), self._args)
         return status
+
+    def _story(self, result: Result) -> Story | None:
+        """With prices or amounts, which take one more solve, unless a solve of this problem is long."""
+        fleet = self._fleet
+        if self._args.json or not fleet:
+            return None
+        in_turn = len(fleet.roster) * fleet.runs.count if self._args.command == "simulate" else 1
+        solves = in_turn * max(1, len(result.conflict))  # a conflict takes some for each of its robots
+        return unrecorded.explained(result, fleet, self._fed, result.solve_seconds / solves)

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import argparse
 import json
-import math
+import shutil
 import sys
-from collections.abc import Iterator, Mapping
-
-import numpy as np
+import textwrap
+from collections.abc import Iterator
 
 from drco_ros.agent.result import Result
+from drco_ros.cli.plain import steerable
 from drco_ros.cli.terminal import Board, is_terminal
-from drco_ros.model.arrays import Array
+from drco_ros.explain.listing import number as number
+from drco_ros.explain.listing import particulars
+from drco_ros.explain.story import ITEM, Story, tell
+from drco_ros.model.errors import printable
 from drco_ros.model.fleet import Fleet
 from drco_ros.protocol.messages import Iterate, Message, Termination
 
-_LISTED = 12  # robots whose plans and proofs are printed; the JSON has all
-
-
-def number(value: float, digits: int = 9) -> str:
-    return f"{value:.{digits}g}" if math.isfinite(value) else "-"
+_LABEL = 6  # columns before a story's words
 
 
 class Progress:
@@ -34,7 +33,7 @@ class Progress:
         self._shown = (0, 0)
         self._reached: dict[str, tuple[int, int]] = {}
         live = not self._quiet and is_terminal(sys.stderr)
-        self.board = Board(sys.stderr, fleet.roster if fleet else ()) if live else None
+        self.board = Board(steerable(sys.stderr), fleet.roster if fleet else ()) if live else None
         self.kinds = (Termination,) if live else ()
 
     def __call__(self, robot: str, message: Message, seconds: float) -> None:
@@ -65,79 +64,26 @@ class Progress:
         self._quiet, self.board = True, None
 
 
-def _assignments(values: Mapping[str, Array]) -> Iterator[str]:
-    for name, value in values.items():
-        text = np.array2string(
-            value,
-            separator=", ",
-            threshold=40,
-            prefix=f"  {name} = ",
-            formatter={"float_kind": lambda each: number(float(each))},
-        )
-        yield f"  {name} = {text}"
+def told(story: Story) -> Iterator[str]:
+    """Folded only on a terminal, so that a search in a log finds a whole sentence."""
+    width = shutil.get_terminal_size().columns if is_terminal(sys.stdout) else 0
+    for label, lines in (("what:", [story.what]), ("why:", story.why), ("next:", [story.next])):
+        for place, words in enumerate(map(printable, lines)):
+            margin = f"{'' if place else label:<{_LABEL}}"
+            indent = " " * (_LABEL + len(ITEM) * words.startswith(ITEM))
+            folds = {"initial_indent": margin, "subsequent_indent": indent, "break_on_hyphens": False}
+            yield from textwrap.wrap(words, width - 1, **folds) if width > 40 else [margin + words]  # type: ignore[arg-type]
 
 
-def _plans(result: Result) -> Iterator[str]:
-    plans = [(name, agent.private) for name, agent in result.agents.items() if agent.private]
-    if plans:
-        yield "plans, proven to fit together:"
-    for name, plan in plans[:_LISTED]:
-        rules = result.agents[name].rules
-        yield from _assignments({f"{name}.{key}": values for key, values in plan.items() if key not in rules})
-    if len(plans) > _LISTED:
-        yield f"  and {len(plans) - _LISTED} more robots; --json lists all"
-    for name, resource in result.resources.items():
-        yield f"resource {name}:"
-        yield from _assignments({"used": resource.used, "price": resource.price})
+def describe(result: Result, story: Story | None = None) -> Iterator[str]:
+    """The status, the story, and the numbers. By default the story is what the result alone tells."""
+    yield from map(printable, f"{result.status}: {result.reason}".removesuffix(": ").split("\n"))
+    yield from told(story or tell(result))
+    yield ""
+    yield from (printable(line) for each in particulars(result) for line in each.split("\n"))
 
 
-def _rules(result: Result) -> Iterator[str]:
-    """A constant part means nothing without its coefficients, and those are many."""
-    ruled = [(name, agent.rules) for name, agent in result.agents.items() if agent.rules]
-    if ruled:
-        yield "rules, whose coefficients --json lists:"
-    for name, rules in ruled[:_LISTED]:
-        for variable, rule in rules.items():
-            yield f"  {name}.{variable} adapts to {', '.join(rule)}"
-    if len(ruled) > _LISTED:
-        yield f"  and {len(ruled) - _LISTED} more robots"
-
-
-def describe(result: Result) -> Iterator[str]:
-    yield f"{result.status}{': ' + result.reason if result.reason else ''}"
-    for label, names in (("conflict", result.conflict), ("missing", result.missing), ("not covered", result.excluded)):
-        if names:
-            yield f"{label}: {', '.join(names)}"
-    if result.x is not None:
-        if result.x:
-            yield "common point, proven by every robot of the run:"
-            yield from _assignments(result.x)
-        if result.resources or not result.x:
-            yield from _plans(result)
-        yield from _rules(result)
-        yield f"{number(result.lower)} <= optimum <= {number(result.upper)}, a gap of {number(result.gap, 3)}"
-        proofs = [(name, agent.proofs) for name, agent in result.agents.items() if agent.proofs]
-        for name, certificates in proofs[:_LISTED]:
-            for proof in certificates:
-                yield f"  {name}, {proof.term}: at most {proof.bound:.6g}, by {proof.method}"
-        if len(proofs) > _LISTED:
-            yield f"  and {len(proofs) - _LISTED} more robots; --json lists all"
-    elif math.isfinite(result.lower):
-        yield f"no proven point; the optimum is at least {number(result.lower)}"
-    yield (
-        f"run {result.run}: {result.iterations} iterations, {result.slots} slots, {result.messages:,} messages, "
-        f"{result.bytes:,} bytes, {result.solve_seconds:.3f} s"
-    )
-    if result.window_broken is not None and result.observed_window is None:
-        yield f"the links that delivered were never strongly connected, which broke the configured T = {result.window}"
-    elif result.window_broken is not None:
-        broken = f"; the configured T = {result.window} was broken, which cannot make a result wrong"
-        yield f"the links that delivered were connected in every T = {result.observed_window} slots" + (
-            broken if result.window_broken else ""
-        )
-
-
-def finish(result: Result, args: argparse.Namespace) -> int:
+def finish(result: Result, args: argparse.Namespace, story: Story | None = None) -> int:
     """Print the result, and return the exit status."""
-    print(json.dumps(result.to_json()) if args.json else "\n".join(describe(result)), flush=True)
+    print(json.dumps(result.to_json()) if args.json else "\n".join(describe(result, story)), flush=True)
     return 0 if result.safe else 1

@@ -1,13 +1,15 @@
-"""`--report` and `--figures`, which `replay`, `run` and `simulate` share."""
+"""`--report`, `--figures` and `--csv`, which `replay`, `run`, `simulate` and `watch` share."""
 
 from __future__ import annotations
 
 import argparse
 import os
+import shutil
+import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from drco_ros.cli.output import describe
 from drco_ros.model.errors import InputError, Place
 
 if TYPE_CHECKING:
@@ -20,6 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     about = "write a page (.html), or an overview figure (.png or .svg); may be given more than once"
     parser.add_argument("--report", metavar="FILE", type=Path, action="append", default=[], help=about)
     parser.add_argument("--figures", metavar="DIR", type=Path, help="write every figure as PNG and SVG")
+    about = "write runs.csv, iterations.csv and decisions.csv into this folder"
+    parser.add_argument("--csv", metavar="DIR", type=Path, help=about)
 
 
 def wanted(args: argparse.Namespace) -> bool:
@@ -27,9 +31,15 @@ def wanted(args: argparse.Namespace) -> bool:
     for path in args.report:
         if path.suffix[1:].lower() not in _KINDS or path.is_dir():
             raise InputError("a report is a file that ends in .html, .png or .svg", Place(str(path)))
-    for folder in [*(path.parent for path in args.report), *filter(None, [args.figures])]:
+    for folder in [*(path.parent for path in args.report), *filter(None, [args.figures, _csv_folder(args)])]:
         check_folder(folder)
-    return bool(args.report or args.figures)
+    return bool(args.report or args.figures or _csv_folder(args))
+
+
+def _csv_folder(args: argparse.Namespace) -> Path | None:
+    """A program may have made `args` itself, with no such flag."""
+    target: Path | None = getattr(args, "csv", None)
+    return target.parent if target and target.suffix.lower() == ".csv" else target
 
 
 def check_folder(folder: Path) -> None:
@@ -40,13 +50,22 @@ def check_folder(folder: Path) -> None:
 
 
 def write(replay: Replay, args: argparse.Namespace) -> None:
+    if _csv_folder(args):
+        from drco_ros.analysis.sheets import export
+
+        export(replay, args.csv)
+    if args.report or args.figures:
+        _draw(replay, args)
+
+
+def _draw(replay: Replay, args: argparse.Namespace) -> None:
     from drco_ros.analysis.figures import Figures  # late: matplotlib is slow to import
-    from drco_ros.analysis.page import page
+    from drco_ros.analysis.page import Page
 
     figures = Figures(replay)
     for path in args.report:
         if (kind := path.suffix[1:].lower()) == "html":
-            save(path, page(replay, figures, describe(replay.run.result)).encode(errors="replace"))
+            save(path, (f"{line}\n".encode(errors="replace") for line in Page(replay, figures).lines()))
         else:
             save(path, figures.render("overview", kind)[0])
     for name in figures.available if args.figures else ():
@@ -54,9 +73,17 @@ def write(replay: Replay, args: argparse.Namespace) -> None:
             save(args.figures / f"{name}.{kind}", content)
 
 
-def save(path: Path, content: bytes) -> None:
+def save(path: Path, content: bytes | Iterable[bytes]) -> None:
+    """A long page comes in pieces. They are gathered on disk, so that a failure leaves an earlier file as it was."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
+        if isinstance(content, bytes):
+            path.write_bytes(content)
+            return
+        with tempfile.TemporaryFile() as draft:
+            draft.writelines(content)
+            draft.seek(0)
+            with path.open("wb") as file:
+                shutil.copyfileobj(draft, file)
     except OSError as error:
         raise InputError(f"cannot be written: {error.strerror}", Place(str(path))) from None

@@ -21,14 +21,15 @@ class Place:
 
     def __str__(self) -> str:
         position = f"{self.file}:{self.line}" if self.file and self.line else self.file
-        return ": ".join(part for part in (position, ", ".join(self.trail)) if part)
+        return printable(": ".join(part for part in (position, ", ".join(self.trail)) if part))
 
 
 class InputError(ValueError):
     """Bad input. The command line prints it without a traceback and exits with 2."""
 
     def __init__(self, cause: str, place: Place | None = None) -> None:
-        super().__init__(f"{place}: {cause}" if place and str(place) else cause)
+        message = f"{place}: {cause}" if place and str(place) else cause
+        super().__init__("\n".join(map(printable, message.split("\n"))))  # a program's traceback shows it too
         self.cause = cause
         self.place = place
 

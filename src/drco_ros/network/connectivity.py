@@ -14,11 +14,21 @@ from drco_ros.model.settings import SLOT, Edge
 Change = tuple[float, str, Collection[str]]  # from this time on, this robot hears these
 
 
-def strongly_connected(roster: Sequence[str], edges: Iterable[Edge]) -> bool:
+def _graph(roster: Sequence[str], edges: Iterable[Edge]) -> nx.DiGraph[str]:
     graph: nx.DiGraph[str] = nx.DiGraph()
     graph.add_nodes_from(roster)
     graph.add_edges_from((a, b) for a, b in edges if a in graph and b in graph)
-    return bool(nx.is_strongly_connected(graph))
+    return graph
+
+
+def strongly_connected(roster: Sequence[str], edges: Iterable[Edge]) -> bool:
+    return bool(nx.is_strongly_connected(_graph(roster, edges)))
+
+
+def components(roster: Sequence[str], changes: Iterable[Change], start: float, end: float) -> list[set[str]]:
+    """The sets of robots that reach each other over the links that delivered at any time in between."""
+    edges = {edge for _, graph in stretches(changes, start, end) for edge in graph}
+    return list(nx.strongly_connected_components(_graph(roster, edges)))
 
 
 def stretches(changes: Iterable[Change], start: float, end: float) -> list[tuple[int, frozenset[Edge]]]:

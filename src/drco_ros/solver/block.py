@@ -58,6 +58,8 @@ class Block:
     extra: int
     unit: float = 1.0  # what the first MARGIN row was divided by
     ranges: Array | None = None  # the helpers' lower ends above their upper ends; without it, they have none
+    # For each row that states the constraint itself, what it was divided by; 0 for the others. It is never sent.
+    divisors: Array | None = None
 
     @property
     def helper_ranges(self) -> Array:

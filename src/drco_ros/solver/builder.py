@@ -37,6 +37,7 @@ class Builder:
         self._cones: list[tuple[int, int, float]] = []
         self._squares: list[tuple[Indices, Form]] = []  # their cones wait until their use is known
         self.units = np.ones(1)  # what the last rows were divided by
+        self._divisors: dict[int, Array] = {}  # the same, for the rows that were kept, by their place in `_forms`
 
     @property
     def has_helpers(self) -> bool:
@@ -183,16 +184,19 @@ class Builder:
         """Each row divided by its largest weight, so that a restriction on it is a distance in x."""
         units = np.zeros(len(constant))
         np.maximum.at(units, rows, np.abs(weights))
-        if not units.all():
+        unmoved, stated = units == 0, np.abs(constant)
+        if unmoved.any():
             # No x changes such a row. It holds as it stands, and a restriction could only make it false; or it is -1.
             broken = np.abs(constant) if kind == Cone.ZERO else -constant
             matters = matters & ((units > 0) | (broken > rounding()))
             constant = np.where(units > 0, constant, -1.0)
-        self.units = units = np.where(units == 0, 1.0, np.maximum(units, HARDLY_MOVED * np.abs(constant)))
+        self.units = units = np.where(unmoved, 1.0, np.maximum(units, HARDLY_MOVED * np.abs(constant)))
         weights, constant = weights / units[rows], constant / units
         if not matters.any():  # nor then do the functions in it
-            self._forms, self._cones, self._squares = [], [], []
-        elif len(constant) == 1:
+            self._forms, self._cones, self._squares, self._divisors = [], [], [], {}
+            return
+        self._divisors[len(self._forms)] = np.where(unmoved, stated, units)[matters]
+        if len(constant) == 1:
             self.require(kind, Form(columns[None], weights[None], constant))
         else:
             self.require(kind, from_entries(rows, columns, weights, constant).take(matters.nonzero()[0]))
@@ -215,4 +219,8 @@ class Builder:
             ranges = self._ranges[:, used.nonzero()[0][self._variables :]]
         constant = np.concatenate([form.constant for form in forms])
         cones = np.array(self._cones, dtype=float).reshape(-1, 3)
-        return Block(all_rows, all_columns, all_weights, constant, cones, ranges.shape[1], float(self.units[0]), ranges)
+        divisors = np.zeros(len(constant))
+        for place, each in self._divisors.items():
+            divisors[starts[place] : starts[place + 1]] = each
+        matrix = all_rows, all_columns, all_weights
+        return Block(*matrix, constant, cones, ranges.shape[1], float(self.units[0]), ranges, divisors)

@@ -67,4 +67,4 @@ class SurfaceMaker:
         rows, columns = slopes.nonzero()
         cones = cone_table((self._kind, len(units)))
         weights = slopes[rows, columns] / -units[rows]
-        return Block(rows, columns, weights, -offsets[0] / units, cones, 0, float(units[0])), units
+        return Block(rows, columns, weights, -offsets[0] / units, cones, 0, float(units[0]), divisors=units), units

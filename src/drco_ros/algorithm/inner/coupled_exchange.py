@@ -14,7 +14,7 @@ from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.sums import SumLimits, places
 from drco_ros.model.arrays import Array, Indices
 from drco_ros.protocol.messages import PeerError, blaming
-from drco_ros.solver.block import Block, Cone, cone_table
+from drco_ros.solver.block import Block
 from drco_ros.solver.columns import Placed
 from drco_ros.solver.finite import Solution
 
@@ -85,22 +85,12 @@ class CoupledExchange(Exchange):
         self._entries[0] = self._sums(question.limits, question.members)
 
     def _sums(self, limits: SumLimits, members: frozenset[str]) -> FleetBlock:
-        """ends - signs * sum(u)  is zero in the exact rows, which come first, and at least zero in the others."""
         self._limits = limits
-        self._order = order = np.argsort(~limits.exact, kind="stable")
-        row_of_entry = np.full(limits.size, -1)
-        row_of_entry[limits.entries[order]] = np.arange(len(order))
-        uses = [use for name, used in self._uses.items() if name in members for use in used]
-        rows = np.concatenate([order[:0], *(row_of_entry[entries] for entries, _ in uses)])
-        columns = np.concatenate([order[:0], *(columns for _, columns in uses)])[rows >= 0]
-        rows = rows[rows >= 0]
-        exact = int(limits.exact.sum())
-        cones = cone_table((Cone.ZERO, exact), (Cone.MARGIN, len(order) - exact))
-        block = Block(rows, columns, -limits.signs[order][rows], limits.ends[order], cones, 0)
+        block = limits.block([use for name, used in self._uses.items() if name in members for use in used])
         return FleetBlock("the resources", frozenset(), block, BlockRole.CERTAIN)
 
     def _prices(self, solution: Solution | None) -> Array:
-        limits, order = self._limits, self._order
+        limits, order = self._limits, self._limits.order
         prices = np.zeros(limits.size)
         if solution:
             prices[limits.entries[order]] = limits.signs[order] * solution.dual[: len(order)]
