@@ -23,6 +23,7 @@ from drco_ros.network.links import SILENCE
 
 SEVERAL = 4.0  # times what is usual
 OF_LINKS = ("link", "isolated")  # causes
+_NEVER_USUAL = 1.0  # seconds of a gap that counts however many there are
 _SAMPLE = 3  # rounds that it takes to tell what is usual
 
 
@@ -100,7 +101,7 @@ class Inquiry:
         return self._slow_hop(*_last_arrival(flood), flood)
 
     def beyond_the_usual(self, floods: Sequence[Flood], blames: Sequence[Blame]) -> list[Blame]:
-        """Where robots roam or packets are lost, most rounds have a long hop somewhere. Only a far longer one counts.
+        """Where robots roam or packets are lost, many rounds have a long hop somewhere. Only a far longer one counts.
 
         One link that is the slowest again and again is at fault, and no measure of what is usual.
         """
@@ -111,9 +112,9 @@ class Inquiry:
         hops = np.array([self._longest_hop(flood) for flood in floods])
         found = list(blames)
         for place, blame in enumerate(blames):
-            if blame.cause in OF_LINKS and not steady[place]:
-                others = hops[[not steady[at] and each.robot != blame.robot for at, each in enumerate(blames)]]
-                if len(others) >= _SAMPLE and blame.seconds < SEVERAL * _median(others):
+            if blame.cause in OF_LINKS and not steady[place] and blame.seconds < _NEVER_USUAL:
+                others = hops[[at != place and not each for at, each in enumerate(steady)]]
+                if len(others) >= _SAMPLE and blame.seconds < SEVERAL * np.quantile(others, 0.75, method="higher"):
                     found[place] = NOBODY
         return found
 
