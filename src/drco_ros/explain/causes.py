@@ -23,7 +23,7 @@ class Limit:
 
 @dataclass(frozen=True)
 class Binding:
-    """`price` is the cost saved for each unit by which the limit gives, in all its entries, to first order."""
+    """`price` is the multiplier: the most that is saved for each unit by which the limit gives, in all its entries."""
 
     limit: Limit
     price: float

@@ -28,6 +28,7 @@ from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 from drco_ros.solver.mixed import Effort, Ending, MixedProblem
 
 _STALLS = 3  # iterations in a row without a gain, after which the cost counts as settled
+_PROOF = 5_000  # boxes
 _NOISE = 1e-10  # of a level's size: a peak that is above it by less adds no surface
 
 
@@ -141,9 +142,17 @@ class Central:
 
     @np.errstate(all="ignore")
     def solve(
-        self, variant: Variant, accuracy: Callable[[float], float], until: float, enough: float = math.inf
+        self,
+        variant: Variant,
+        accuracy: Callable[[float], float],
+        until: float,
+        enough: float = math.inf,
+        expected: float = -math.inf,
     ) -> Relaxation:
-        """Add the worst values of y until the cost settles, the bound is `enough`, or the time is `until`."""
+        """Add the worst values of y until the cost settles, the bound is `enough`, or the time is `until`.
+
+        A cost that settles below the `expected` one may have missed a narrow peak, which a short proof then looks for.
+        """
         found, stalls = Relaxation(), 0
         sums = list(self._sums(variant))
         for _ in range(self._iterations):
@@ -155,7 +164,9 @@ class Central:
                 break
             has_cost = variant.with_cost or bool(variant.eased)
             stalls = stalls + 1 if has_cost and found.value <= before.value + accuracy(found.value) else 0
-            if stalls >= _STALLS or not self._cut(variant, found.point):
+            if stalls < _STALLS and self._cut(variant, found.point):
+                continue
+            if stalls > _STALLS or found.value >= expected or not self._cut(variant, found.point, _PROOF):
                 return replace(found, settled=True)
         return found
 
@@ -181,17 +192,17 @@ class Central:
             return Relaxation(refuted=solution.feasibility == Feasibility.EMPTY)
         return Relaxation(False, solution.bound, solution.value, solution.point, False, pieces, (problem, solution))
 
-    def _cut(self, variant: Variant, point: Array) -> bool:
+    def _cut(self, variant: Variant, point: Array, boxes: int = 0) -> bool:
         """Whether a value of y was found that the point violates."""
         known = len(self._pieces)
         for robot in (name for name in self.problems if name in variant.members):
             local = self.problems[robot]
-            surfaces = list(self._surfaces(robot, variant, point))
+            surfaces = list(self._surfaces(robot, variant, point, boxes))
             self.judges[robot].finite_sets.add(surfaces)
             self._pieces += (self.piece(robot, each.block, local.rows[each.row].term) for each in surfaces)
         return len(self._pieces) > known
 
-    def _surfaces(self, robot: str, variant: Variant, point: Array) -> Iterator[Surface]:
+    def _surfaces(self, robot: str, variant: Variant, point: Array, boxes: int) -> Iterator[Surface]:
         local, judge = self.problems[robot], self.judges[robot]
         values = local.layout.split(local.absolute(point[self.columns[robot]]))
         for index, row in enumerate(local.rows):
@@ -199,7 +210,8 @@ class Central:
             if row.whole or not variant.counts(about):
                 continue
             level = local.finite_cost(values) if row.is_cost else point[-1] * (about.limit in variant.eased)
-            if peaks := [each for each in judge.search(index, values) if each.value > level + _NOISE * abs(level)]:
+            found = row.oracle.prove(values, level, boxes).peaks if boxes else judge.search(index, values)
+            if peaks := [each for each in found if each.value > level + _NOISE * abs(level)]:
                 yield from judge.finite_sets.new_surfaces(index, Violations(peaks, values, BOTH), self._schedule)[0]
 
 

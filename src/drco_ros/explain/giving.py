@@ -5,40 +5,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
-from drco_ros.algorithm.local import LocalProblem, label
+from drco_ros.algorithm.local import label
 from drco_ros.explain.causes import Conflict, Give, Limit
 from drco_ros.explain.central import Central, Relaxation, Variant
-from drco_ros.model.errors import InputError
-from drco_ros.model.problem import Variable
 
 MEASURED = 6  # limits of one conflict for which the amount is found
 _ACCURACY = 1e-5  # of an amount
-_WIDER = 100  # times a derived range, by which it is widened
-
-
-def loosened(local: LocalProblem) -> LocalProblem:
-    """A bound that was derived from a constraint would hold the point after that constraint has given."""
-    problem = local.rewritten.written
-    if not any(each.declared for each in problem.variables):
-        return local
-    shared, private = (tuple(map(_widened, variables)) for variables in (problem.shared, problem.private))
-    named = tuple(replace(each, variable=_widened(each.variable)) for each in problem.named)
-    with suppress(InputError):  # a function's domain may need those bounds
-        return LocalProblem(replace(problem, shared=shared, private=private, named=named), whole_rows=True)
-    return local
-
-
-def _widened(variable: Variable) -> Variable:
-    if not (declared := variable.declared):
-        return variable
-    room = _WIDER * (float(np.abs([variable.lower, variable.upper]).max()) or 1.0)
-    lower = np.maximum(declared.lower, variable.lower - room)
-    return replace(variable, lower=lower, upper=np.minimum(declared.upper, variable.upper + room))
 
 
 class Giving:
@@ -53,7 +27,7 @@ class Giving:
 
     def conflict(self, resources: Sequence[str]) -> Conflict | None:
         """None unless it can be shown again."""
-        if not self._is_refuted(frozenset()):
+        if not self._central.solve(self._group, lambda _: 1.0, self._until, expected=math.inf).refuted:
             return None
         limits = [Limit("", name) for name in resources]
         for robot in self._central.problems:
@@ -97,7 +71,9 @@ class Giving:
         for variant in (self._fleet, within) if limits else ():
             if time.monotonic() < self._until:
                 eased = replace(variant, eased=frozenset(limits))
-                found = self._central.solve(eased, lambda amount: _ACCURACY * abs(amount), self._until)
+                found = self._central.solve(
+                    eased, lambda amount: _ACCURACY * abs(amount), self._until, expected=math.inf
+                )
                 if found.settled:
                     return found, variant is self._fleet and self._is_whole
         return Relaxation(), False

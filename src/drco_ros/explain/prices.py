@@ -10,7 +10,7 @@ import numpy as np
 from drco_ros.algorithm.tangents import Tangents
 from drco_ros.explain.causes import Binding, Limit
 from drco_ros.explain.central import Central, Piece, Relaxation
-from drco_ros.model.arrays import Array
+from drco_ros.model.arrays import Array, Mask
 from drco_ros.solver.block import Cone
 
 _NEGLIGIBLE = 1e-5  # of the cost's steepest slope: a smaller multiplier is the solver's noise
@@ -50,6 +50,17 @@ def bindings(central: Central, found: Relaxation) -> tuple[Binding, ...]:
     return tuple(sorted(listed, key=lambda each: -float(f"{each.price:.3g}")))
 
 
+def _free(central: Central) -> Mask:
+    """The columns that can move while the whole numbers are held."""
+    free = ~central.integer
+    for robot, local in central.problems.items():
+        whole = {each.name for each in local.layout.variables if each.integer}
+        for use in local.uses:
+            if use.term.expr.variables <= {use.variable.name, *whole}:
+                free[central.columns[robot][local.layout.slices[use.variable.name]]] = False
+    return free
+
+
 def _priced(central: Central, found: Relaxation) -> Iterator[tuple[Limit, float, bool]]:
     """A row is  -g / divisor >= 0,  so with its multiplier z a unit of g costs  z / divisor.
 
@@ -59,12 +70,13 @@ def _priced(central: Central, found: Relaxation) -> Iterator[tuple[Limit, float,
     problem, solution = found.solved
     if not (cost_unit := problem.cost_unit()):
         return
+    free = _free(central)
     for position, (piece, scale) in enumerate(zip(found.pieces, problem.scales.tolist(), strict=True)):
         block = piece.block
         if piece.limit is None or block.divisors is None or not len(block.constant):
             continue
         # Beside whole numbers that are held, a row without any other variable has an arbitrary multiplier.
-        is_free = np.append(~central.integer, np.ones(block.extra, bool))[block.columns]
+        is_free = np.append(free, np.ones(block.extra, bool))[block.columns]
         moves = np.bincount(block.rows[is_free], minlength=len(block.constant)) > 0
         own = moves & (block.cones[:, 0].repeat(block.cones[:, 1].astype(np.intp)) == Cone.MARGIN)
         multipliers, slacks = (problem.of_block(each, position)[own] for each in (solution.dual, solution.rows))

@@ -130,7 +130,7 @@ def _binding(bindings: Sequence[Binding]) -> Iterator[str]:
         yield "No inequality binds: the costs, the equalities and the variables' bounds alone decide."
         return
     count = f"{len(bindings)} constraints bind" if bindings[1:] else "One constraint binds"
-    yield f"{count}. A price is the cost saved for each unit that a constraint gives:"
+    yield f"{count}. A price is the most that the cost falls for each unit that one gives:"
     yield from _items([f"{_written(each.limit)}: price {rough(each.price)}" for each in bindings])
 
 
@@ -148,9 +148,12 @@ def _is_inequality(proof: Certificate) -> bool:
 def _nearest(result: Result) -> Iterator[str]:
     for name, proof in tightest_first(result)[:1]:
         if _is_inequality(proof):
-            yield f"Nearest to its limit is {name}, {proof.term}, with {rough(abs(proof.bound))} to spare."
+            scaled = proof.method.startswith("evaluation")  # and so not in the constraint's units
+            spare = "" if scaled else f", with {rough(abs(proof.bound))} to spare"
+            yield f"Nearest to its limit is {name}, {proof.term}{spare}."
     for name, resource in list(result.resources.items())[:_LISTED]:
-        if resource.price.size and (price := float(abs(resource.price).max())) > 0:
+        price, used = (float(abs(each).max(initial=0.0)) for each in (resource.price, resource.used))
+        if price * (used or 1.0) > result.tolerance:  # a smaller one is the solver's noise
             yield f"The price of {name} is {'up to ' * (resource.price.size > 1)}{rough(price)}."
 
 

@@ -16,8 +16,9 @@ from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.sums import SumLimits, places
 from drco_ros.explain.causes import Binding, Conflict
 from drco_ros.explain.central import Central, Relaxation, Variant
-from drco_ros.explain.giving import Giving, loosened
+from drco_ros.explain.giving import Giving
 from drco_ros.explain.lockstep import in_lockstep
+from drco_ros.explain.loosening import loosened
 from drco_ros.explain.prices import Points, as_columns, bindings, tangents_at
 from drco_ros.model.settings import RELATIVE_TOLERANCE, Algorithm
 from drco_ros.protocol.status import Status
@@ -66,6 +67,14 @@ class Study:
     def _central(self) -> Central:
         return Central(self._problems, self._settings)
 
+    @cached_property
+    def _loose(self) -> Central:
+        """For prices and amounts. All robots' bounds are widened, or else none."""
+        problems = {name: loosened(local) for name, local in self._problems.items()}
+        kept = [local for name, local in self._problems.items() if local is problems[name]]
+        is_held = any(each.declared for local in kept for each in local.rewritten.written.variables)
+        return self._central if is_held or len(kept) == len(problems) else Central(problems, self._settings)
+
     def _until(self) -> float:
         return time.monotonic() + self._patience
 
@@ -95,7 +104,7 @@ class Study:
     def _from_below(self, claim: float, gap: float, slack: float, until: float) -> Relaxation:
         variant = replace(self._fleet, with_cost=True)
         if not self.is_mixed:
-            self._convex = self._central.solve(variant, lambda _: slack / 4, until, claim)
+            self._convex = self._central.solve(variant, lambda _: slack / 4, until, claim, claim - slack)
             return self._convex
         found = Relaxation()
         for share in (0.5, 0.1, 0.01):  # a mixed solver's work grows quickly as its gap shrinks
@@ -123,7 +132,7 @@ class Study:
         if key not in self._refuted:
             group, until = self._group(robots, resources), self._until()
             self._refuted[key] = True
-            if not self._central.solve(group, lambda _: 1.0, until).refuted:
+            if not self._central.solve(group, lambda _: 1.0, until, expected=math.inf).refuted:
                 # A local search looks for a point only where it has a cost.
                 question = Question(group.members, self._search == "local", group.sums)
                 outcome, _ = in_lockstep(self._problems, self._settings, question, until)
@@ -135,9 +144,7 @@ class Study:
         key = (frozenset(robots), tuple(resources))
         if key not in self._conflicts:
             until = self._until()
-            problems = {name: loosened(local) for name, local in self._problems.items()}
-            central = self._central if problems == self._problems else Central(problems, self._settings)
-            giving = Giving(central, self._fleet, self._group(robots, resources), until)
+            giving = Giving(self._loose, self._fleet, self._group(robots, resources), until)
             self._conflicts[key] = giving.conflict(resources)
         return self._conflicts[key]
 
@@ -156,8 +163,8 @@ class Study:
             return None
         key = upper if self.needs_point else ""
         if self._bindings[0] != key:
-            self._priced = self._near(points, upper) if self.needs_point else self._optimum(upper)
-            self._bindings = key, bindings(self._central, self._priced) if self._priced.solved else None
+            self._priced = self._near(points, upper) if self.needs_point else self._optimum(lower, upper)
+            self._bindings = key, bindings(self._loose, self._priced) if self._priced.solved else None
         slack = (_LOCAL_GAIN if self._search else RELATIVE_TOLERANCE) * max(abs(upper), upper - lower, 1e-300)
         least = upper if self._search else lower
         return self._bindings[1] if least - slack <= self._priced.value <= upper + slack else None
@@ -165,15 +172,17 @@ class Study:
     def _has_continuous(self) -> bool:
         return not all(each.integer for local in self._problems.values() for each in local.problem.variables)
 
-    def _optimum(self, upper: float) -> Relaxation:
-        if self._convex and (self._convex.settled or upper - self._convex.value <= _FINEST * abs(upper)):
-            return self._convex
-        return self._central.solve(replace(self._fleet, with_cost=True), _finely(upper), self._until())
+    def _optimum(self, lower: float, upper: float) -> Relaxation:
+        last = self._convex if self._loose is self._central else None
+        if last and (last.settled or upper - last.value <= _FINEST * abs(upper)):
+            return last
+        expected = lower - _FINEST * abs(lower)
+        return self._loose.solve(replace(self._fleet, with_cost=True), _finely(upper), self._until(), expected=expected)
 
     def _near(self, points: Points, upper: float) -> Relaxation:
-        vector = as_columns(self._central, points)
-        variant = replace(self._fleet, with_cost=True, held=vector, tangents=tangents_at(self._central, vector))
-        return self._central.solve(variant, _finely(upper), self._until())
+        vector = as_columns(self._loose, points)
+        variant = replace(self._fleet, with_cost=True, held=vector, tangents=tangents_at(self._loose, vector))
+        return self._loose.solve(variant, _finely(upper), self._until())
 
 
 def _finely(cost: float) -> Callable[[float], float]:
