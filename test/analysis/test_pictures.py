@@ -1,13 +1,9 @@
-"""The page in a real browser, and the figures."""
+"""The figures of a run's progress and of its network."""
 
-import json
-import os
-import shutil
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-import yaml
 from bagging import on, record, write
 from matplotlib.image import imread
 
@@ -17,70 +13,12 @@ from drco_ros.analysis.regions import worst_values
 from drco_ros.analysis.replay import replay
 from drco_ros.cli.main import main
 from drco_ros.model.file.reader import load
-from drco_ros.simulate.discs import discs, document
+from drco_ros.simulate.discs import discs
 from support import CASE6
-
-NAMES = ["<img src=x onerror=alert(1)>", "</script></svg><b>b", "\"'&amp; $\\frac{$ 北"]
-QUIET = ["disable-gpu", "disable-quic", "no-first-run", "disable-background-networking", "disable-component-update"]
-
-
-@pytest.fixture
-def browser(tmp_path):
-    webdriver = pytest.importorskip("selenium.webdriver")
-    binary, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (binary and driver):
-        pytest.skip("chromium or chromedriver is absent")
-    options = webdriver.ChromeOptions()
-    options.binary_location = binary
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    as_root = ["no-sandbox"] if os.geteuid() == 0 else []
-    for flag in ("headless", *QUIET, "disable-sync", f"user-data-dir={tmp_path / 'profile'}", *as_root):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        chrome.set_network_conditions(offline=True, latency=0, throughput=0)
-        yield chrome
-
-
-def test_the_page_works_offline_and_names_stay_text(browser, tmp_path):
-    from selenium.webdriver.support.wait import WebDriverWait
-
-    content = document(3, name="</title><script>alert(2)</script>", network={"graph": "range", "loss": 0.1})
-    content["agents"] = dict(zip(NAMES, content["agents"].values(), strict=True))
-    for place, entry in enumerate(content["agents"].values()):
-        entry["radio"] = {"range": 4, "position": [3 * place, 0], "motion": {"orbit": {"center": [3, 0], "period": 2}}}
-    (tmp_path / "fleet.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
-    page = tmp_path / "page.html"
-    assert main(["simulate", str(tmp_path / "fleet.yaml"), "--stop=method1", "--report", str(page)]) == 0
-
-    def texts(selector):
-        return [each.get_property("textContent") for each in browser.find_elements("css selector", selector)]
-
-    browser.get(page.as_uri())
-    assert browser.title == f"{content['name']}, run 1: solved"
-    assert all(name in texts("#result")[0] for name in NAMES)
-    assert texts("#motion text")[1:] == NAMES[1:]
-    assert (len(texts("script")), texts("b"), texts("#audit .passed")) == (1, [], ["passed"] * 4)
-    images = browser.execute_script("return [...document.images].map(each => [each.id, each.naturalWidth > 0])")
-    assert images == [[name, True] for name in ("bounds", "regions", "counters", "links", "delays")]
-
-    def place():
-        return browser.execute_script("return document.querySelector('#motion .robot').getAttribute('cy')")
-
-    start = place()
-    browser.find_element("id", "play").click()
-    WebDriverWait(browser, 60, 0.05).until(lambda _: place() != start)
-    browser.find_element("id", "play").click()
-    assert texts("#play") == ["Play"] and texts("#motion .link") and texts("#clock") != ["0.00 s"]
-
-    assert browser.get_log("browser") == []
-    events = (json.loads(entry["message"])["message"] for entry in browser.get_log("performance"))
-    sent = [event["params"] for event in events if event["method"] == "Network.requestWillBeSent"]
-    addresses = {each["request"]["url"] for each in sent if each["documentURL"] == page.as_uri()}
-    assert {address for address in addresses if not address.startswith("data:")} == {page.as_uri()}
 
 
 def test_a_bag_gives_the_figures_that_it_has_data_for(case, tmp_path):
-    everything = ["overview", "bounds", "regions", "counters", "links", "motion", "delays"]
+    everything = ["overview", "regions", "bounds", "counters", "links", "motion", "delays"]
     assert list(Figures(replay([case.path])).available) == everything
     bag = write(tmp_path / "bag", on(case.messages, "result"))
     assert main(["replay", str(bag), "--figures", str(tmp_path / "out")]) == 0

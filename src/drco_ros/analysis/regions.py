@@ -1,9 +1,14 @@
-"""Each robot's feasible region in the plane of two shared variables, on a grid."""
+"""Each robot's feasible region in the plane of two shared variables, or on the line of one, on a grid."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
+from drco_ros.algorithm.local import LocalProblem
 from drco_ros.algorithm.rows import AnyOracle
 from drco_ros.analysis.reprove import PointCheck
 from drco_ros.model.arrays import Array
@@ -11,6 +16,127 @@ from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.problem import Layout
 
 _SEARCHES = 360  # for all of a picture's rows together
+_ZOOMS = 12
+_TOUCHING = 0.25  # of a cell: an edge that is nearer to a point passes through it
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """A grid, and each robot's worst value on it: its region is where that is at most 0. A line has one y."""
+
+    xs: Array
+    ys: Array
+    worst: Mapping[str, Array]
+
+    @property
+    def low(self) -> Array:
+        return np.array([self.xs[0], self.ys[0]])
+
+    @property
+    def high(self) -> Array:
+        return np.array([self.xs[-1], self.ys[-1]])
+
+    @property
+    def cell(self) -> Array:
+        return (self.high - self.low) / (len(self.xs) - 1)
+
+    @cached_property
+    def grid(self) -> Array:
+        return np.dstack(np.meshgrid(self.xs, self.ys))
+
+    def has_edge(self, robot: str) -> bool:
+        return bool(self.worst[robot].min() < 0 < self.worst[robot].max())
+
+    def touching(self, point: Array) -> list[str]:
+        """The robots whose edges pass through the point, the nearest first."""
+        place = (point - self.low) / self.cell
+        if not ((place >= 0) & (place < len(self.xs) - 1)).all():
+            return []
+        (column, row), (across, up) = place.astype(int), place % 1
+        cells = {}
+        for name, worst in self.worst.items():
+            corners = worst[row : row + 2, column : column + 2]
+            slope = np.hypot(np.diff(corners, axis=0).mean(), np.diff(corners, axis=1).mean())
+            cells[name] = abs(np.array([1 - up, up]) @ corners @ [1 - across, across]) / slope if slope else np.inf
+        return sorted((name for name in cells if cells[name] < _TOUCHING), key=cells.__getitem__)
+
+
+def sampled(checks: Mapping[str, PointCheck], low: Array, high: Array, count: int = 0) -> Window:
+    """By default, a larger fleet gets a coarser grid."""
+    count = count or (141 if len(checks) <= 20 else 71)
+    xs, ys = np.linspace(low[0], high[0], count), np.linspace(low[1], high[1], count if high[1] > low[1] else 1)
+    return Window(xs, ys, dict(zip(checks, worst_values(list(checks.values()), xs, ys), strict=True)))
+
+
+def edge(window: Window, robot: str) -> Array:
+    """Of the robot's region in a plane: a stroke through each cell that it crosses, with NaN between them."""
+    worst, grid = window.worst[robot], window.grid
+    around = [np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, 1:], np.s_[1:, :-1], np.s_[:-1, :-1]]
+    inside = np.stack([worst[each] <= 0 for each in around], axis=2)
+    crossed = inside.any(2) & ~inside.all(2)
+    values, corners = (np.stack([table[each][crossed] for each in around], axis=1) for table in (worst, grid))
+    cell, side = np.nonzero(np.diff(inside[crossed], axis=1))  # an even number for each cell
+    share = values[cell, side] / (values[cell, side] - values[cell, side + 1])
+    points = corners[cell, side] + share[:, None] * (corners[cell, side + 1] - corners[cell, side])
+    return np.pad(points.reshape(-1, 2, 2), ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+
+
+def intervals(window: Window, robot: str) -> Array:
+    """The robot's region on a line, as rows of two ends."""
+    worst, xs = window.worst[robot][0], window.xs
+    inside = worst <= 0
+    before = np.flatnonzero(np.diff(inside))
+    ends = xs[before] + window.cell[0] * worst[before] / (worst[before] - worst[before + 1])
+    return np.concatenate([xs[:1][inside[:1]], ends, xs[-1:][inside[-1:]]]).reshape(-1, 2)
+
+
+def on_shared_alone(problems: Mapping[str, LocalProblem]) -> dict[str, PointCheck]:
+    """Those whose regions need no reported point: their constraints are inequalities of the shared variables."""
+    found = {}
+    for name, local in problems.items():
+        shared = {each.name for each in local.problem.shared}
+        if all(term.role == "<=" and term.expr.variables <= shared for term in local.problem.conditions):
+            found[name] = PointCheck(local, local.layout.split(local.layout.origin))
+    return {name: each for name, each in found.items() if not each.local.uses}
+
+
+def around_gap(checks: Mapping[str, PointCheck], layout: Layout, meeting: Array | None) -> Window | None:
+    """A view in which every robot's region shows, and they have no point in common. None if there is no such view.
+
+    It starts from the bounds, and closes in on the regions that are bounded and on the near edges of the others.
+    """
+    least, most = (np.append(each, 0.0)[:2] for each in (layout.lower, layout.upper))
+    if not np.isfinite([least, most]).all() or not (most > least)[: layout.size].all():
+        return None
+    low, high = least, most
+    for _ in range(_ZOOMS):
+        rough = sampled(checks, low, high, 61)
+        common = np.max(list(rough.worst.values()), 0)
+        middle = rough.grid.reshape(-1, 2)[common.argmin()] if meeting is None else np.append(meeting, 0.0)[:2]
+        points = np.vstack([middle, *(_landmarks(rough, name, middle) for name in checks)])
+        extent = np.ptp(points, axis=0)
+        pad = np.maximum(0.15 * extent + 2 * rough.cell, (0.7 * extent.max() - extent) / 2)
+        if not any(_is_bounded(rough.worst[name]) for name in checks):
+            pad = pad + extent.max()
+        width = high - low
+        low, high = np.maximum(points.min(0) - pad, least), np.minimum(points.max(0) + pad, most)
+        if (high - low >= 0.6 * width).all():
+            break
+    window = sampled(checks, low, high)
+    apart = np.max(list(window.worst.values()), 0).min() > 0
+    return window if apart and all(map(window.has_edge, checks)) else None
+
+
+def _is_bounded(worst: Array) -> bool:
+    """Whether the region ends within the window."""
+    return bool((worst[:, [0, -1]] > 0).all() and (len(worst) == 1 or (worst[[0, -1]] > 0).all()))
+
+
+def _landmarks(window: Window, robot: str, middle: Array) -> Array:
+    """Points that a view of the robot's region must hold."""
+    worst = window.worst[robot]
+    inside = window.grid[worst <= max(0.0, worst.min())]  # a region may be smaller than a cell
+    return inside if _is_bounded(worst) else inside[[np.square(inside - middle).sum(1).argmin()]]
 
 
 def worst_values(trials: list[PointCheck], xs: Array, ys: Array) -> list[Array]:

@@ -1,32 +1,30 @@
-"""The robots, their ranges and links, and the result, as a `MarkerArray` for RViz."""
+"""The robots, their ranges and links, the result and the plans, as a `MarkerArray` for RViz."""
 
 from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from geometry_msgs.msg import Point
-from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.settings import Runs
 from drco_ros.protocol.messages import Beacon, Iterate, Message, Neighbors, Report
 from drco_ros.protocol.status import Status
-from drco_ros.ros import convert, plan
+from drco_ros.ros import plan
+from drco_ros.ros.pen import BLUE, GOLD, GREEN, RED, WHITE, Pen
+from drco_ros.ros.pen import Color as Color
+from drco_ros.ros.pen import Position as Position
 from drco_ros.ros.session import Session, latched
+from drco_ros.ros.sketching import Sketcher
 from drco_ros.ros.watch import every
 
 TOPIC = plan.MARKERS
 PERIOD = 0.1  # seconds
 RING = 5.0  # metres: the circle on which robots without a position stand
-
-Color = tuple[float, float, float, float]
-Position = Sequence[float]
-_BLUE, _GREEN, _RED, _GOLD = (0.2, 0.6, 1.0, 1.0), (0.2, 0.8, 0.4, 1.0), (1.0, 0.25, 0.2, 1.0), (1.0, 0.8, 0.1, 1.0)
-_WHITE, _FAINT = (1.0, 1.0, 1.0, 1.0), (0.2, 0.6, 1.0, 0.35)
+_FAINT = (0.2, 0.6, 1.0, 0.35)
 
 
 class Markers:
@@ -38,7 +36,10 @@ class Markers:
         self._beacons: dict[str, Beacon] = {}
         self._links: dict[str, Neighbors] = {}
         self._reports: dict[str, Report] = {}
-        self._stale = False
+        self._pen = Pen(self._runs.frame)
+        self._sketcher = Sketcher(self._pen, fleet)
+        self._sketch = self._sketcher.markers  # the one that was last published
+        self._stale = self._unsketched = False
         self._publisher = session.node.create_publisher(MarkerArray, session.topic(TOPIC), latched())
         every(session, PERIOD, self._publish)
 
@@ -50,6 +51,7 @@ class Markers:
         elif isinstance(message, Report):
             self._reports.pop(robot, None)  # so that the newest is last
             self._reports[robot], self._working[robot] = message, False
+            self._unsketched = True
         elif isinstance(message, Iterate):
             report = self._reports.get(robot)
             self._working[robot] = not report or (message.run, message.iteration) > (
@@ -62,28 +64,33 @@ class Markers:
         self._stale = True
 
     def _publish(self) -> None:
-        if self._stale:
-            self._stale = False
-            markers = [self._marker("", Marker.ARROW, _WHITE, 1.0), *self._draw()]
+        if self._unsketched:
+            self._unsketched = not self._sketcher.start(list(self._reports.values()), list(self._places().values()))
+        if self._stale or self._sketch is not self._sketcher.markers:
+            self._stale, self._sketch = False, self._sketcher.markers
+            markers = [self._pen.marker("", Marker.ARROW, WHITE, 1.0), *self._draw(), *self._sketch]
             markers[0].action = Marker.DELETEALL
             for number, marker in enumerate(markers):
                 marker.id = number
             self._publisher.publish(MarkerArray(markers=markers))
 
-    def _draw(self) -> Iterator[Any]:
+    def _places(self) -> dict[str, Position]:
         places: dict[str, Position] = {}
-        for index, (name, working) in enumerate(self._working.items()):
+        for index, name in enumerate(self._working):
             seat = cmath.rect(RING, 2 * math.pi * index / len(self._working))
             beacon = self._beacons.get(name)
-            x, y, z = places[name] = beacon.position.tolist() if beacon else (seat.real, seat.imag, 0.0)
-            color = _BLUE if working else _GREEN if Status.of(self._reports[name].status).safe else _RED
-            yield self._marker("robots", Marker.SPHERE, color, 0.5, at=(x, y, z))
-            yield self._marker("names", Marker.TEXT_VIEW_FACING, _WHITE, 0.5, at=(x, y + 0.6, z + 0.3), text=name)
-            if beacon:
-                rim = (cmath.rect(beacon.range, step * math.pi / 16) for step in range(33))
-                circle = [(each.real, each.imag, 0.0) for each in rim]
-                yield self._marker("ranges", Marker.LINE_STRIP, _FAINT, 0.03, at=(x, y, z), points=circle)
-        for group, color, delivering in (("links", _WHITE, True), ("losing", _RED, False)):
+            places[name] = beacon.position.tolist() if beacon else (seat.real, seat.imag, 0.0)
+        return places
+
+    def _draw(self) -> Iterator[Any]:
+        pen, places = self._pen, self._places()
+        for name, (x, y, z) in places.items():
+            color = BLUE if self._working[name] else GREEN if Status.of(self._reports[name].status).safe else RED
+            yield pen.marker("robots", Marker.SPHERE, color, 0.5, at=(x, y, z))
+            yield pen.text("names", WHITE, 0.5, (x, y + 0.6, z + 0.3), name)
+            if beacon := self._beacons.get(name):
+                yield pen.marker("ranges", Marker.LINE_STRIP, _FAINT, 0.03, at=(x, y, z), points=_circle(beacon.range))
+        for group, color, delivering in (("links", WHITE, True), ("losing", RED, False)):
             lines = [
                 end
                 for name, links in self._links.items()
@@ -92,38 +99,27 @@ class Markers:
                 for end in _arrow(places[source], places[name])
             ]
             if lines:
-                yield self._marker(group, Marker.LINE_LIST, color, 0.04, points=lines)
+                yield pen.marker(group, Marker.LINE_LIST, color, 0.04, points=lines)
         if self._reports:
-            yield from self._result(next(reversed(self._reports.values())), list(places.values()))
+            report = next(reversed(self._reports.values()))
+            yield from self._result(report, list(places.values()))
+            for x, y, z in (place for name, place in places.items() if name in report.conflict):
+                yield pen.marker("conflict", Marker.LINE_STRIP, RED, 0.1, at=(x, y, z), points=_circle(0.6))
+                yield pen.text("conflict", RED, 0.4, (x, y - 1.0, z + 0.3), "in conflict")
 
     def _result(self, report: Report, places: Sequence[Position]) -> Iterator[Any]:
         """The goal variable, or else the first that could be a position."""
         spatial = [each for each in report.x if each.shape in ((2,), (3,))]
         for each in ([each for each in spatial if each.name == self._runs.goal] or spatial)[:1]:
-            yield self._marker("result", Marker.CUBE, _GOLD, 0.4, at=each.values.tolist())
-        bounds = f"\n{report.lower:.7g} <= optimum <= {report.upper:.7g}" if report.has_point else ""
+            yield self._pen.marker("result", Marker.CUBE, GOLD, 0.4, at=each.values.tolist())
+        bounds = [f"{report.lower:.7g} <= optimum <= {report.upper:.7g}"] * report.has_point
         above = (sum(x for x, _, _ in places) / len(places), max(y for _, y, _ in places) + 2.0, 1.0)
-        text = f"run {report.run}: {report.status}{bounds}"
-        yield self._marker("result", Marker.TEXT_VIEW_FACING, _GOLD, 0.6, at=above, text=text)
+        yield self._pen.text("result", GOLD, 0.6, above, f"run {report.run}: {report.status}", *bounds)
 
-    def _marker(
-        self,
-        group: str,
-        shape: int,
-        color: Color,
-        size: float,
-        at: Any = (0.0, 0.0, 0.0),
-        points: Iterable[Position] = (),
-        text: str = "",
-    ) -> Any:
-        marker = Marker(ns=group, type=shape, text=text, color=ColorRGBA(**dict(zip("rgba", color, strict=True))))
-        marker.header.frame_id = self._runs.frame  # with no stamp, RViz takes the latest transform
-        convert.place(marker.pose, at)
-        marker.points = [Point(x=x, y=y, z=z) for x, y, z in points]
-        # RViz warns of a scale that the shape does not use.
-        for axis in "x" if marker.points else "z" if shape == Marker.TEXT_VIEW_FACING else "xyz":
-            setattr(marker.scale, axis, size)
-        return marker
+
+def _circle(radius: float) -> list[Position]:
+    rim = (cmath.rect(radius, step * math.pi / 16) for step in range(33))
+    return [(each.real, each.imag, 0.0) for each in rim]
 
 
 def _arrow(start: Position, end: Position) -> list[Position]:

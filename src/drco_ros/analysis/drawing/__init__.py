@@ -1,0 +1,1 @@
+"""One file for each figure of a replay. `analysis.figures` offers them."""
