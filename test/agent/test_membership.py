@@ -36,7 +36,7 @@ def test_a_lasting_partition_times_out_and_names_the_other_side():
     assert {name: list(agent.missing) for name, agent in result.agents.items()} == {
         name: EAST if name in WEST else WEST for name in WEST + EAST
     }
-    assert list(result.missing) == WEST + EAST
+    assert (list(result.missing), list(map(list, result.groups))) == (WEST, [EAST, WEST])
 
 
 def test_a_timeout_gives_the_best_proven_point_and_the_run_ends_when_the_network_returns():

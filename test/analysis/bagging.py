@@ -20,11 +20,11 @@ def record(path, fleet):
     return result.to_json()
 
 
-def entries(path, shift=0.0):
-    """The robots' messages as (connection, nanoseconds, bytes), without our recorder's notes."""
+def entries(path, shift=0.0, notes=False):
+    """The robots' messages as (connection, nanoseconds, bytes), and only on request our recorder's notes."""
     with Reader(path) as reader:
         messages = [(each, stamp + round(shift * 1e9), bytes(data)) for each, stamp, data in reader.messages()]
-    return [entry for entry in messages if not entry[0].topic.endswith("/drco/recording")]
+    return [entry for entry in messages if notes or not entry[0].topic.endswith("/drco/recording")]
 
 
 def on(messages, *words):
@@ -70,3 +70,15 @@ def detail(found, name):
 def drco_json(capsys, *arguments, status=0):
     assert main([*map(str, arguments), "--json"]) == status
     return json.loads(capsys.readouterr().out)
+
+
+def made(found):
+    """The outcomes of the checks that had something to check."""
+    return {name: outcome for name, outcome in outcomes(found).items() if outcome != "not applicable"}
+
+
+def passes(found):
+    """Every check that applies to a run with a safe point."""
+    return made(found) == dict.fromkeys(
+        ("same point", "bounds", "counters", "proof", "lower bound", "decisions"), "passed"
+    )

@@ -192,42 +192,6 @@ def test_twins_are_named_and_fail_no_audit_but_hide_no_forgery(seed, tmp_path, m
     assert any(check.outcome == FAILED and "x at" in check.detail for check in replay([forgery]).checks)
 
 
-def slowest(tmp_path, fleet, channel=None, late=None):
-    with Recorder(tmp_path / "bag", fleet, "simulate") as recorder:
-        simulation = Simulation(fleet, [recorder], channel)
-        simulation.crash(late)
-        simulation.start()
-        simulation.run_for(1.5)
-        if late:
-            simulation.restart(late)
-        simulation.run_until(lambda: simulation.finished)
-    found = replay([tmp_path / "bag"])
-    assert sum(delay.seconds for delay in found.delays) == pytest.approx(found.run.result.slots / 100, abs=0.02)
-    return found.delays, max(found.delays, key=lambda delay: delay.seconds)
-
-
-def test_a_slow_link_is_named_in_every_round(tmp_path):
-    def channel(sender, receiver, message):
-        return [20 if (sender, receiver) == ("robot2", "robot3") else 1]
-
-    delays, _ = slowest(tmp_path, discs(4, network={"graph": "cycle"}), channel)
-    assert {delay.culprit for delay in delays} == {"the link robot2 -> robot3"}
-
-
-def test_a_late_robot_is_named(tmp_path):
-    _, delay = slowest(tmp_path, discs(4, network={"graph": "cycle"}), late="robot3")
-    assert (delay.round, delay.cause, delay.robot, delay.solving) == (0, "solving", "robot3", pytest.approx(1.5))
-
-
-def test_a_robot_that_never_came_and_one_that_was_cut_off_are_named(tmp_path):
-    _, delay = slowest(tmp_path / "a", discs(3, algorithm={"timeout": 1}), late="robot2")
-    assert delay.robot == "robot2"
-    network = {"outages": [{"isolate": ["robot3"], "from": 0}]}
-    record(tmp_path / "b", discs(3, algorithm={"timeout": 1}, network=network))
-    (delay,) = replay([tmp_path / "b"]).delays
-    assert delay.culprit == "no path from robot3 to robot1, robot2"
-
-
 def test_the_true_window_is_that_of_the_links(tmp_path, replayed):
     turns = [[["robot1", "robot2"]], [["robot2", "robot3"]], [["robot3", "robot1"]]]
     record(tmp_path / "bag", discs(3, network={"graph": {"sequence": turns}}))

@@ -1,7 +1,7 @@
 """Bags of fleets with plans of their own."""
 
 import pytest
-from bagging import detail, drco_json, entries, forged, outcomes, record, write
+from bagging import detail, drco_json, entries, forged, outcomes, passes, record, write
 
 from coupled import convoy, haulage, written
 from drco_ros.model.file.reader import load
@@ -14,7 +14,7 @@ def test_a_bag_gives_the_result_again_and_passes_its_audit(tmp_path, capsys, inn
     live = record(tmp_path / "bag", load(path, inner=inner, tolerance=0.01))
     found = drco_json(capsys, "replay", tmp_path / "bag", "--fleet", path)
     assert (found["x"], found["agents"], found["resources"]) == ({}, live["agents"], live["resources"])
-    assert set(outcomes(found).values()) == {"passed"}
+    assert passes(found), outcomes(found)
 
 
 @pytest.mark.parametrize(

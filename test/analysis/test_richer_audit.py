@@ -1,7 +1,7 @@
 """Bags of fleets with rules, risks and matrices."""
 
 import pytest
-from bagging import detail, drco_json, entries, forged, outcomes, record, write
+from bagging import detail, drco_json, entries, forged, outcomes, passes, record, write
 
 from coupled import written
 from drco_ros.model.file.reader import load
@@ -42,7 +42,7 @@ def test_a_bag_gives_the_rules_again_and_passes_its_audit(recorded, capsys, tmp_
     assert found["agents"] == live["agents"]
     assert [list(agent.get("rules", ())) for agent in found["agents"].values()] == [["order"], [], []]
     assert found["resources"] == {}
-    assert set(outcomes(found).values()) == {"passed"}
+    assert passes(found), outcomes(found)
 
 
 @pytest.mark.parametrize(

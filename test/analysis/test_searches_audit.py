@@ -1,7 +1,7 @@
 """Bags of runs with whole numbers, with a local search, and with a deadline."""
 
 import pytest
-from bagging import detail, drco_json, entries, forged, outcomes, record, write
+from bagging import detail, drco_json, entries, forged, outcomes, passes, record, write
 
 from drco_ros.model.file.reader import load
 from support import CASE6, PROBLEMS, needs_solvers
@@ -23,7 +23,7 @@ def test_a_bag_gives_the_result_again_and_passes_its_audit(tmp_path, capsys, pat
     live = record(tmp_path / "bag", load(path, **settings))
     found = drco_json(capsys, "replay", tmp_path / "bag", "--fleet", path)
     assert (found["status"], found["agents"]) == (status, live["agents"])
-    assert set(outcomes(found).values()) == {"passed"}
+    assert passes(found), outcomes(found)
 
 
 def altered(tmp_path, capsys, path, robot, alter):

@@ -31,7 +31,7 @@ def test_json_is_one_object_with_null_for_infinity_and_needs_no_ros():
 def test_flags_override_the_file_and_the_text_has_the_certificate(capsys):
     assert main(["simulate", "--graph", "cycle", "--loss", "0", "--stop", "gap"]) == 0
     text = capsys.readouterr().out
-    for words in ("solved", "0.65985", "<= optimum <=", "robot6, constraint 1", "4 iterations", "T = 1"):
+    for words in ("solved", "0.65985", "<= optimum <=", "robot6, constraint 1", "4 iterations", "price 1.54"):
         assert words in text
 
 

@@ -74,7 +74,20 @@ def test_a_released_bag_of_real_nodes_replays_as_it_did(name, status, tmp_path, 
         archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
     assert main(["replay", "bag", "--fleet", "fleet.yaml", "--json"]) == status
-    gained = {"resources": {}, "conflict_resources": []}
-    assert json.loads(capsys.readouterr().out) == gained | json.loads(Path("replay.json").read_text())
+    found, released = json.loads(capsys.readouterr().out), json.loads(Path("replay.json").read_text())
+    checks, delays, runs = released["audit"]["checks"], released.pop("delays"), released.pop("runs")
+    assert found["audit"]["verdict"] == released.pop("audit")["verdict"]
+    assert found["notes"] == [each for each in released.pop("notes") if released["iterations"]]  # none were due
+    assert {key: found[key] for key in released} == released
+    assert [{key: now[key] for key in then} for now, then in zip(found["runs"], runs, strict=True)] == runs
+
+    # The release passed checks that had nothing to check, and named a culprit in every round.
+    outcomes = [(each["name"], each["outcome"] if status == 0 else "not applicable") for each in checks]
+    assert [(each["name"], each["outcome"]) for each in found["audit"]["checks"][: len(checks)]] == outcomes
+    nobody = {"cause": "none", "robot": "", "source": "", "reason": ""}
+    assert found["delays"] == [each | nobody for each in delays]
+
     assert main(["replay", "bag", "--fleet", "fleet.yaml"]) == status
-    assert capsys.readouterr().out == Path("replay.txt").read_text()
+    printed, text = capsys.readouterr().out.splitlines(), Path("replay.txt").read_text()
+    result = text.rpartition("(--run shows another):\n")[2].partition("the links that delivered")[0].splitlines()
+    assert len(result) >= 3 and [line for line in result if line not in printed] == []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from drco_ros.network.links import SILENCE
 from drco_ros.protocol.messages import Neighbors, Report
@@ -34,6 +34,12 @@ def groups(roster: Sequence[str], reports: Sequence[Report], links: Sequence[Nei
     if not stuck:
         found = [list(roster)]
     return tuple(tuple(sorted(camp, key=roster.index)) for camp in sorted(found, key=len, reverse=True))
+
+
+def main_group(parts: Sequence[Group], reporters: Collection[str]) -> Group:
+    """The largest of those from which there is word. It is empty if two are as large."""
+    first, *others = (part for part in parts if any(name in reporters for name in part))
+    return () if others and len(others[0]) == len(first) else first
 
 
 def _was_overtaken(report: Report, reports: Sequence[Report]) -> bool:

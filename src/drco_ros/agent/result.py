@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drco_ros.agent.groups import Group, groups
+from drco_ros.agent.groups import Group, groups, main_group
 from drco_ros.agent.rules import evaluated, rules_of
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import SLOT
@@ -122,13 +122,16 @@ def merge(reports: Iterable[Report], links: Sequence[Neighbors] = (), seconds: f
     # A robot that fails makes the others time out, and its own status is the cause.
     worst = max(members, key=lambda r: (not Status.of(r.status).safe, r.status != Status.TIMEOUT, r is lead))
     longest = max(r.seconds for r in members)
-    missing = {name for r in members for name in r.missing}
     parts: tuple[Group, ...] = ()
-    if worst.status == Status.TIMEOUT:  # each side misses the other, so the largest one speaks for the fleet
+    speakers, absent = members, set[str]()
+    if worst.status == Status.TIMEOUT:
         parts = groups([name for name in lead.roster if name not in lead.excluded], members, links)
-        waiting = [r for r in members if r.robot in parts[0] and r.status == Status.TIMEOUT]
-        missing = {name for r in waiting for name in r.missing}.union(*parts[1:])
-        worst = worst if worst in waiting or not waiting else waiting[0]
+        if largest := main_group(parts, [r.robot for r in members]):  # each side misses the other, and this one speaks
+            speakers = [r for r in members if r.robot in largest]
+            absent = {name for part in parts if part != largest for name in part}
+            waiting = [r for r in speakers if r.status == Status.TIMEOUT]
+            worst = worst if worst in waiting or not waiting else waiting[0]
+    missing = absent.union(*(r.missing for r in speakers))
     observed = _window(lead, members, links) if links and not parts[1:] else None
     return Result(
         status=worst.status,

@@ -75,8 +75,6 @@ class Prover:
                 if best[name].fault and name in undated:
                     raise Unknown(_MAYBE_NEWER)
                 findings.require(not best[name].fault, f"{name}: {best[name].fault}")
-                if name not in live and (report := _final(run, name)):
-                    findings.faults += (f"{name}: {fault}" for fault in _overstated(best[name], report))
             except Unknown as cause:
                 unknown.setdefault(str(cause), []).append(name)
         findings.gaps += [f"{cause} ({listed(names)})" for cause, names in unknown.items()]
@@ -90,6 +88,9 @@ class Prover:
                 findings.gaps.append(f"{_MAYBE_NEWER} ({listed(undated)})")
             else:
                 findings.require(holds, fault)
+        for name, trial in best.items():
+            if name not in live and (report := _final(run, name)):
+                findings.faults += (f"{name}: {fault}" for fault in _overstated(trial, report))
         data = ", with the recorded live data" if live else ""
         return findings.conclude(f"x satisfies all {len(best)} robots' constraints for every y and costs `upper`{data}")
 

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from drco_ros.agent.groups import Group, main_group
 from drco_ros.agent.result import Result
 from drco_ros.explain.causes import Binding, Conflict, Give, Limit
 from drco_ros.model.errors import quoted
@@ -216,15 +217,16 @@ def holdups(result: Result) -> dict[str, str]:
 
 
 def _timeout(result: Result) -> Story:
-    groups, unfit = result.groups, holdups(result)
+    unfit = holdups(result)
     aftermath = _aftermath(result).replace("It gives", "The run gives")
-    apart = [name for group in groups[1:] for name in group if name not in unfit]
     why = list(_items([f"{name}: {cause}" for name, cause in unfit.items()]))
     if why:
         why.insert(0, "A robot takes no part in a run while a reading is missing, old or rejected:")
-    if apart:
-        what, silence, advice = _split(result, apart)
-        return Story(what + aftermath, (*silence, *why), advice)
+    # One that holds back and has not reported stands alone, although its word has come through.
+    groups = [each for each in result.groups if each[1:] or each[0] in result.agents or each[0] not in unfit]
+    if groups[1:]:
+        what, silence, advice = _split(result, groups)
+        return Story(what + aftermath, (*silence, *why), f"{advice} The fleet goes on by itself once all are heard.")
     if unfit:
         what = f"The fleet waits for {named(unfit)}, whose data is unfit."
         return Story(what + aftermath, tuple(why), "Restore that topic. The fleet goes on by itself once it is fresh.")
@@ -233,19 +235,21 @@ def _timeout(result: Result) -> Story:
     return Story(f"{late}.{aftermath}", (cause,), "Raise `timeout`. A deployed node goes on by itself.")
 
 
-def _split(result: Result, apart: Sequence[str]) -> tuple[str, list[str], str]:
-    groups = result.groups
-    verb, whose = ("are", "their") if apart[1:] else ("is", "its")
-    silent = [name for name in apart if name not in result.agents]
-    what = f"{named(apart)} {verb} cut off from {named(groups[0])}."
-    why = ["Every robot must be heard, and these groups hear only their own members:"]
+def _split(result: Result, groups: Sequence[Group]) -> tuple[str, list[str], str]:
+    """What happened, why, and what to do."""
+    why = ["Every robot must be heard, and only those within one group hear each other:"]
     why += _items([named(group, 12) if group[1:] else f"{group[0]} alone" for group in groups])
-    advice = f"Check {whose} radio and range, or move a robot in between."
-    if len(silent) == len(apart):
+    if not (largest := main_group(groups, result.agents)):
+        if len(groups[0]) == 1:
+            return "No two robots hear each other.", [], "Check the radios, the domain or addresses, and the key."
+        return f"The fleet is split into {len(groups)} groups.", why, "Bring them in range, or move a robot in between."
+    apart = [name for group in groups if group != largest for name in group]
+    verb, whose = ("are", "their") if apart[1:] else ("is", "its")
+    what, advice = f"{named(apart)} {verb} cut off from {named(largest)}.", f"Check {whose} radio and range."
+    if result.agents.keys().isdisjoint(apart):
         what = f"Nothing is heard from {named(apart)}."
-        why = [f"{named(apart)} gave no result either, and may be down, or out of range."]
+        why = [f"There is no result from there either, so {whose} node is down or out of range."]
         advice = f"Check that {whose} node runs, and then {whose} radio."
-    advice += " The fleet goes on by itself once all are heard."
-    if len(groups[0]) > sum(map(len, groups[1:])):
-        advice += f" With `quorum: majority` the other {counted(len(groups[0]), 'robot')} would decide alone."
+    if len(largest) > len(apart) + len(result.excluded):
+        advice += f" With `quorum: majority`, the other {counted(len(largest), 'robot')} would decide alone."
     return what, why, advice
