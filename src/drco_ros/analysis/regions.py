@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,8 +16,9 @@ from drco_ros.model.evaluate import as_batch, evaluate
 from drco_ros.model.problem import Layout
 
 _SEARCHES = 360  # for all of a picture's rows together
+TRACED = 10  # regions in one window
 _ZOOMS = 12
-_TOUCHING = 0.25  # of a cell: an edge that is nearer to a point passes through it
+_TOUCHING = 0.5  # of a cell: an edge that is nearer to a point passes through it
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,7 @@ class Window:
     xs: Array
     ys: Array
     worst: Mapping[str, Array]
+    common: Array  # the largest of all robots' values
 
     @property
     def low(self) -> Array:
@@ -61,11 +63,28 @@ class Window:
         return sorted((name for name in cells if cells[name] < _TOUCHING), key=cells.__getitem__)
 
 
-def sampled(checks: Mapping[str, PointCheck], low: Array, high: Array, count: int = 0) -> Window:
-    """By default, a larger fleet gets a coarser grid."""
-    count = count or (141 if len(checks) <= 20 else 71)
+def sampled(checks: Mapping[str, PointCheck], low: Array, high: Array, count: int = 141) -> Window:
+    """Of a large fleet, it has only the regions that bound the common one: to trace them all takes too long."""
+    count = count if len(checks) <= TRACED else min(count, 81)
     xs, ys = np.linspace(low[0], high[0], count), np.linspace(low[1], high[1], count if high[1] > low[1] else 1)
-    return Window(xs, ys, dict(zip(checks, worst_values(list(checks.values()), xs, ys), strict=True)))
+    worst = dict(zip(checks, worst_values(list(checks.values()), xs, ys), strict=True))
+    traced = dict.fromkeys(checks if len(checks) <= TRACED else ())
+    while len(traced) < min(len(checks), TRACED) and (name := _bounding(worst, traced)) is not None:
+        worst[name], traced[name] = np.maximum(worst[name], worst_values([checks[name]], xs, ys)[0]), None
+    common = np.max([np.full((len(ys), len(xs)), -1e100), *worst.values()], 0)
+    return Window(xs, ys, {name: worst[name] for name in checks if name in traced}, common)
+
+
+def _bounding(worst: Mapping[str, Array], but: Container[str]) -> str | None:
+    """The robot that rules out most of the cells next to the common region, or the cell nearest to being in it."""
+    values = np.array(list(worst.values()))
+    common = values.max(0)
+    near = np.pad(common <= 0, 1)
+    rim = (common > 0) & (near[2:, 1:-1] | near[:-2, 1:-1] | near[1:-1, 2:] | near[1:-1, :-2])
+    rim = rim if rim.any() else (common > 0) & (common == common.min())
+    counts = np.bincount(values.argmax(0)[rim], minlength=len(worst))
+    cells = {name: count for name, count in zip(worst, counts.tolist(), strict=True) if count and name not in but}
+    return max(cells, key=cells.__getitem__, default=None)
 
 
 def edge(window: Window, robot: str) -> Array:
@@ -111,8 +130,7 @@ def around_gap(checks: Mapping[str, PointCheck], layout: Layout, meeting: Array 
     low, high = least, most
     for _ in range(_ZOOMS):
         rough = sampled(checks, low, high, 61)
-        common = np.max(list(rough.worst.values()), 0)
-        middle = rough.grid.reshape(-1, 2)[common.argmin()] if meeting is None else np.append(meeting, 0.0)[:2]
+        middle = rough.grid.reshape(-1, 2)[rough.common.argmin()] if meeting is None else np.append(meeting, 0.0)[:2]
         points = np.vstack([middle, *(_landmarks(rough, name, middle) for name in checks)])
         extent = np.ptp(points, axis=0)
         pad = np.maximum(0.15 * extent + 2 * rough.cell, (0.7 * extent.max() - extent) / 2)
@@ -123,8 +141,7 @@ def around_gap(checks: Mapping[str, PointCheck], layout: Layout, meeting: Array 
         if (high - low >= 0.6 * width).all():
             break
     window = sampled(checks, low, high)
-    apart = np.max(list(window.worst.values()), 0).min() > 0
-    return window if apart and all(map(window.has_edge, checks)) else None
+    return window if window.common.min() > 0 and all(map(window.has_edge, checks)) else None
 
 
 def _is_bounded(worst: Array) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from drco_ros.algorithm.local import LocalProblem
 from drco_ros.algorithm.sums import SumLimits, places
 from drco_ros.explain.plans import SHARED, Key, Plans
+from drco_ros.explain.routes import PATH
 from drco_ros.model.arrays import Array
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import LARGEST
@@ -97,7 +98,7 @@ def assignments(plans: Plans, fleets: Iterable[Fleet] = ()) -> list[Assignment]:
         groups.setdefault((owner == SHARED, name, values.size), {})[owner] = values
     found = []
     for (shared, name, size), rows in groups.items():
-        binary = all(np.isin(each, (0, 1)).all() for each in rows.values())
+        binary = name != PATH and np.unique(np.hstack([each.ravel() for each in rows.values()])).tolist() == [0, 1]
         rows = {owner: each for owner, each in rows.items() if whole.get((owner, name), binary)}
         if len(rows) * size > 1 and any(each.any() for each in rows.values()):
             tables = [each.reshape(len(each) if shared and each.ndim > 1 else 1, -1) for each in rows.values()]

@@ -42,11 +42,15 @@ class Offset:
 def offset_of(distance: Distance, widths: Widths, at: Situation) -> Offset:
     """Raises `UnrecognisedError` unless it moves one to one with whole rows. The first of `widths` is `own`."""
     rows, width = len(distance.required), distance.width
-    plain = [each for each in distance.pieces if each.node.op == "variable"]
-    if not plain or any(each.node.param not in widths for each in plain):
+    if any(each.node.op == "variable" and each.node.param not in widths for each in distance.pieces):
         raise UnrecognisedError
-    ranks = {name: rank for rank, name in enumerate(widths)}
-    layers = _layers(sorted(plain, key=lambda each: ranks[each.node.param]), rows * width)
+    # Squares that are spelt out come in any order, so put each entry where its coordinate belongs.
+    first, *_ = _layers(distance.pieces, widths, rows * width)
+    places = np.arange(rows).repeat(width) * width + first.source % widths[first.node.param]
+    if (np.sort(places) != first.target).any():
+        raise UnrecognisedError
+    pieces = [replace(each, target=places[each.target]) for each in distance.pieces]
+    layers = _layers(pieces, widths, rows * width)
     factors = layers[0].weight
     sizes = np.abs(factors).reshape(rows, width)
     if len(layers) > 2 or not sizes.all() or (sizes != sizes[:, :1]).any():
@@ -54,7 +58,7 @@ def offset_of(distance: Distance, widths: Widths, at: Situation) -> Offset:
     if len(layers) == 2 and (layers[1].weight != -factors).any():
         raise UnrecognisedError
     own, *others = (_waypoints(each, width, widths[each.node.param]) for each in layers)
-    pieces = [replace(each, weight=each.weight / factors[each.target]) for each in distance.pieces]
+    pieces = [replace(each, weight=each.weight / factors[each.target]) for each in pieces]
     added = [each for each in pieces if each.node.op != "variable"]
     # What is subtracted from a position is where an obstacle is. Between two robots there is none.
     errors = [each for each in added if (others or (each.weight > 0).all()) and _is_error(each, at)]
@@ -66,17 +70,18 @@ def offset_of(distance: Distance, widths: Widths, at: Situation) -> Offset:
     return Offset(own, others[0] if others else None, errors, rest, pieces, width, distance.required / sizes[:, 0])
 
 
-def _layers(pieces: Sequence[Summand], size: int) -> list[Summand]:
-    """Pieces that each cover every entry. Squares that are spelt out give one piece for each coordinate."""
+def _layers(pieces: Sequence[Summand], widths: Widths, size: int) -> list[Summand]:
+    """The plain variables among them, as pieces that each cover every entry, in the order of `widths`."""
+    plain = [each for each in pieces if each.node.op == "variable"]
     layers: list[tuple[Summand, Array]] = []
-    for each in pieces:
+    for each in sorted(plain, key=lambda each: list(widths).index(each.node.param)):
         free = (pair for pair in layers if pair[0].node.param == each.node.param and not pair[1][each.target].any())
         if (pair := next(free, None)) is None:
             pair = Summand(each.node, np.zeros(size, int), np.arange(size), np.zeros(size)), np.zeros(size)
             layers.append(pair)
         layer, covered = pair
         layer.source[each.target], layer.weight[each.target], covered[each.target] = each.source, each.weight, 1
-    if not all(covered.all() for _, covered in layers):
+    if not layers or not all(covered.all() for _, covered in layers):
         raise UnrecognisedError
     return [layer for layer, _ in layers]
 

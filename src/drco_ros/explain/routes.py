@@ -182,9 +182,9 @@ class _Survey:
         for row in rows:
             for body in bodies[:, row]:
                 new = Hazard(name, (), body, body + required[row] * directions, float(required[row]), step)
-                mark = np.round(np.append(body, [new.clearance, -1 if step is None else step]), 7).tobytes()
-                known = self.hazards.get(mark, new)
-                self.hazards[mark] = replace(known, robots=tuple(dict.fromkeys((*known.robots, robot))))
+                mark = np.round(np.append(body, [new.clearance, -1 if step is None else step]), 7) + 0.0
+                known = self.hazards.get(mark.tobytes(), new)
+                self.hazards[mark.tobytes()] = replace(known, robots=tuple(dict.fromkeys((*known.robots, robot))))
         self.joined.setdefault(key, bool(np.ptp(steps)))
 
     def _surround(self, robot: str, offsets: list[Offset], keys: Mapping[str, Key], at: Situation) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,14 +16,14 @@ from drco_ros.analysis.drawing.picture import PanelPicture, robot_keys
 from drco_ros.analysis.drawing.plane import entry_names, outline
 from drco_ros.analysis.drawing.sheet import Keys, Sheet, coordinates, label_rows, stroke
 from drco_ros.analysis.drawing.style import COLORS, FAINT, SMALL, number, short
-from drco_ros.analysis.regions import Window, around_gap, intervals, on_shared_alone, sampled
+from drco_ros.analysis.regions import TRACED, Window, around_gap, intervals, on_shared_alone, sampled
 from drco_ros.explain.causes import Conflict
 from drco_ros.model.arrays import Array
 from drco_ros.model.problem import Layout
 from drco_ros.protocol.status import Status
 
 _BARS, _BRIEF_BARS = 8, 4
-_OTHERS = 6  # on a line, rows for robots that are not in the conflict
+_OTHERS = 6  # robots that are drawn though they are not in the conflict
 _MEETING = "where they would meet"
 
 
@@ -58,7 +59,7 @@ class ConflictPicture(PanelPicture):
     @cached_property
     def _window(self) -> Window | None:
         """If the shared variables alone show the conflict."""
-        if not (self._conflict and self._layout.size in (1, 2) and 1 < len(self._blamed) <= len(COLORS)):
+        if not (self._conflict and self._layout.size in (1, 2) and 1 < len(self._blamed) <= TRACED):
             return None
         checks = on_shared_alone(self.subject.replay.prover.locals(self.run))
         if any(name not in checks for name in self._blamed):
@@ -66,8 +67,9 @@ class ConflictPicture(PanelPicture):
         found = around_gap({name: checks[name] for name in self._blamed}, self._layout, self._meeting)
         if found is None:
             return None
-        others = sampled({k: v for k, v in checks.items() if k not in self._blamed}, found.low, found.high)
-        return Window(found.xs, found.ys, {**found.worst, **others.worst})
+        others = [name for name in checks if name not in self._blamed]
+        some = {name: checks[name] for name in others[:: math.ceil(len(others) / _OTHERS) or 1]}
+        return replace(found, worst={**found.worst, **sampled(some, found.low, found.high).worst})
 
     @cached_property
     def _gives(self) -> list[tuple[str, float, str]]:
@@ -108,7 +110,7 @@ class ConflictPicture(PanelPicture):
             self._bars(beside, self._gives, sheet, len(self._gives))
         else:
             figure = Figure((sheet.width, max(regions, bars)))
-            axes, beside = figure.subplots(1, 2, width_ratios=[3, 2])
+            axes, beside = figure.subplots(1, 2, width_ratios=[3, 2], gridspec_kw={"wspace": 0.08})
             self._bars(beside, self._gives, sheet.half, 2 * (max(regions, bars) - 0.9))
         keys = self.panel(axes, sheet.half)
         if not (sheet.narrow and self._gives):
@@ -137,7 +139,9 @@ class ConflictPicture(PanelPicture):
             outline(axes, window, [name], color, 1.5)
             keys[label] = Patch(facecolor=to_rgba(color, 0.3), edgecolor=color)
         if others:
-            keys["not in the conflict"] = stroke(FAINT, linewidth=1)
+            keys[
+                "some of the others" if len(self.run.members) - len(self._blamed) > _OTHERS else "not in the conflict"
+            ] = stroke(FAINT, linewidth=1)
         if self._meeting is not None:
             (keys[_MEETING],) = axes.plot(*self._meeting, "X", color="black", mec="white", markersize=9, zorder=5)
         axes.set(xlim=window.xs[[0, -1]], ylim=window.ys[[0, -1]])
@@ -150,7 +154,7 @@ class ConflictPicture(PanelPicture):
     def _rows(self) -> list[str]:
         window = self._window
         others = [name for name in window.worst if name not in self._blamed and window.has_edge(name)] if window else []
-        return self._blamed + others[:_OTHERS]
+        return self._blamed + others
 
     def _line(self, axes: Axes, window: Window) -> Keys:
         for row, name in enumerate(self._rows):

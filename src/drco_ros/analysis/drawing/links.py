@@ -21,6 +21,7 @@ from drco_ros.model.settings import SLOT, Edge
 
 _ROWS, _BRIEF_ROWS = 40, 14  # links that get a row each, in the figure and in the overview
 _STRIPES = 8  # in one robot's row. With more links into a robot, the row shows their shares.
+_SETTLING = 1.5 * SLOT  # a link by range comes up only once a beacon has arrived
 _MOMENTS = 300  # at which those shares are taken
 
 
@@ -30,7 +31,7 @@ class LinksPicture(PanelPicture):
         return timeline.link_states(self.run)
 
     @cached_property
-    def outages(self) -> list[Interval]:
+    def _outages(self) -> list[Interval]:
         return timeline.outages(self.run)
 
     @cached_property
@@ -49,16 +50,17 @@ class LinksPicture(PanelPicture):
     def has_content(self) -> bool:
         """Links that delivered from start to end say nothing, unless they left the fleet split."""
         start, end = self.run.span
+        settled = start + _SETTLING
         steady = (
-            not each[False] and len(each[True]) == 1 and each[True][0][1] >= end - start - SLOT
+            not each[False] and len(each[True]) == 1 and each[True][0][1] >= end - settled
             for each in self._links.values()
         )
-        return bool(self._links) and (not all(steady) or bool(self.outages))
+        return bool(self._links) and (not all(steady) or any(sum(each) > settled for each in self._outages))
 
     @property
     def caption(self) -> tuple[str, str]:
         rows = "one link" if len(self._links) <= _ROWS else "the links into one robot"
-        split = " While the background is shaded, some robots could not reach the others." * bool(self.outages)
+        split = " While the background is shaded, some robots could not reach the others." * bool(self._outages)
         return "Links", f"Each row is {rows}: blue while delivering, red while losing, and blank while down.{split}"
 
     def figure(self, sheet: Sheet) -> Figure:
@@ -84,8 +86,8 @@ class LinksPicture(PanelPicture):
                 axes.add_collection(PolyCollection(list(corners), color=color, lw=0, rasterized=len(bars) > 2000))
                 keys[label] = Patch(color=color)
         across = axes.get_xaxis_transform()
-        if self.outages:
-            axes.broken_barh(self.outages, (0, 1), color=OUTAGE, linewidth=0, transform=across, zorder=0)
+        if self._outages:
+            axes.broken_barh(self._outages, (0, 1), color=OUTAGE, linewidth=0, transform=across, zorder=0)
             keys["outage: fleet split"] = Patch(color=OUTAGE)
         if self._scheduled:
             hatch: Any = {"facecolor": "none", "edgecolor": "0.35", "hatch": "///", "linewidth": 0}

@@ -39,12 +39,14 @@ class MotionPicture(PanelPicture):
 
     @cached_property
     def _moments(self) -> list[int]:
-        """The snapshots that differ from the one before. Until a robot has told its links, they are only unknown."""
+        """The snapshots that differ from the one before in more than which messages were lost."""
+        states = {index: (frame.robots, [link[:2] for link in frame.links]) for index, frame in enumerate(self._film)}
         found: list[int] = []
         for index in range(0, len(self._film), self._stride):
-            frame, last = self._film[index], self._film[found[-1]] if found else None
-            if last is None or (frame.robots, frame.links) != (last.robots, last.links):
-                found += [index] * bool(found or frame.links or timeline.located(self.run))
+            # Until a robot has told its links, they are only unknown.
+            known = bool(found or self._film[index].links or timeline.located(self.run))
+            if known and (not found or states[index] != states[found[-1]]):
+                found.append(index)
         return found
 
     @property
@@ -61,8 +63,8 @@ class MotionPicture(PanelPicture):
     @cached_property
     def _colors(self) -> dict[str, str]:
         """In a large fleet, those that heard nobody or that nobody heard in the end."""
-        working = [link for link in self._film[-1].links if link[2]]
-        tied = {link[0] for link in working} & {link[1] for link in working}
+        links = self._film[-1].links
+        tied = {link[0] for link in links} & {link[1] for link in links}
         return self.subject.named(name for place, name in enumerate(self.subject.roster) if place not in tied)
 
     def figure(self, sheet: Sheet) -> Figure:
@@ -105,7 +107,13 @@ class MotionPicture(PanelPicture):
             axes.add_collection(LineCollection(list(trails), colors=colors, linewidths=1.2, linestyles=":"))
         else:
             axes.set_axis_off()
-        axes.scatter(places[:, 0], places[:, 1], s=(40 if sheet.narrow else 70) if few else 10, c=colors, zorder=3)
+        axes.scatter(
+            places[:, 0],
+            places[:, 1],
+            s=(40 if sheet.narrow else 70) if few else 10 if sheet.width > 4 else 4,
+            c=colors,
+            zorder=3,
+        )
         axes.set_aspect("equal", adjustable="datalim")
         keys: Keys = {}
         for delivering, label, color in ((True, "delivering", "0.25"), (False, "losing", LOST)):

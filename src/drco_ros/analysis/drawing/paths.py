@@ -17,14 +17,23 @@ from drco_ros.analysis.drawing.picture import PanelPicture, robot_keys
 from drco_ros.analysis.drawing.sheet import Keys, Sheet, coordinates, stroke
 from drco_ros.analysis.drawing.style import FAINT, LOST, number, short, whole_numbers
 from drco_ros.explain.plans import SHARED
-from drco_ros.explain.routes import Chart, Passing, Route, chart
+from drco_ros.explain.routes import Chart, Hazard, Passing, Route, chart
 from drco_ros.model.arrays import Array
 
 _MARKED = 3  # pairs
 _NAMED_HAZARDS = 10
-_OUTLINES = 400  # with more, only the named robots' are vectors
+_OUTLINES = 400  # more than these would swell the page, and become an image
 _BODY, _ZONE = "0.3", (0.5, 0.5, 0.5, 0.16)
 _COMMON = "#222222"  # a shared path
+
+
+def _about(hazards: list[Hazard], owners: set[str]) -> str:
+    """An obstacle's name, and if it does not hold for all robots at all times, for whom and when."""
+    robots = {robot for each in hazards for robot in each.robots}
+    steps = sorted({each.step for each in hazards if each.step is not None})
+    whom = short(min(robots), 14) if len(robots) == 1 else f"{len(robots)} robots"
+    words = [short(hazards[0].name, 14)] + [f"for {whom}"] * (not owners <= robots)
+    return " ".join(words + [f"at step {step}" for step in steps[:1]]).strip()
 
 
 class PathsPicture(PanelPicture):
@@ -44,16 +53,16 @@ class PathsPicture(PanelPicture):
         found = self._chart
         view = ("Each plan against its step", "Each plan in the plane", "Each plan seen from above")[found.width - 1]
         errors = ", with the error that its constraints allow for around it" * bool(found.halos)
-        zones = "even with its error" if found.halos else "at every step"
-        more = [f"a plan must stay out of the grey zones {zones}"] * bool(found.hazards)
-        more += ["it may pass above or below one"] * bool(found.hazards and found.width == 3)
+        zones = ", even with their error" * bool(found.halos)
+        more = [f"the waypoints that are constrained must stay out of the grey zones{zones}"] * bool(found.hazards)
+        more += ["they may pass above or below one"] * bool(found.hazards and found.width == 3)
         more += ["red lines join the tightest pairs, with their worst-case distance"] * bool(found.passings)
         more += ["the fleet file adds uncertainty, obstacles and clearances"] * (not self.subject.fleets)
         return "Paths", f"{view}{errors}." + f" {'; '.join(more).capitalize()}." * bool(more)
 
     @cached_property
     def _colors(self) -> dict[str, str]:
-        tightest = (robot for each in self._chart.passings[:2] for robot, _ in each.routes if robot != SHARED)
+        tightest = (robot for each in self._chart.tight(_MARKED) for robot, _ in each.routes if robot != SHARED)
         return self.subject.named(tightest)
 
     def _color(self, robot: str) -> str:
@@ -146,7 +155,8 @@ class PathsPicture(PanelPicture):
         hazards = self._chart.hazards
         if not hazards:
             return {}
-        several = len({robot for each in hazards for robot in each.robots}) > 1
+        owners = {each.robot for each in self._chart.routes} - {SHARED}
+        several = len(owners) > 1
         rims = [self._color(each.robots[0]) if several and len(each.robots) == 1 else "0.45" for each in hazards]
         zones = [each.rim[:, :2] for each in hazards]
         # Robots of different sizes give one obstacle many zones, which would add up to black.
@@ -158,11 +168,11 @@ class PathsPicture(PanelPicture):
         centers = np.array([(each.min(0) + each.max(0)) / 2 for each in bodies])
         xs, ys = centers[[not np.ptp(each, 0).any() for each in bodies]].T
         axes.scatter(xs, ys, s=9, c=_BODY, zorder=2)
-        texts = {
-            tuple(at): " ".join([short(each.name, 14)] + [f"at step {each.step}"] * (each.step is not None)).strip()
-            for each, at in zip(hazards, centers.tolist(), strict=True)
-        }
-        for at, text in [each for each in texts.items() if each[1]][:_NAMED_HAZARDS]:
+        places: dict[tuple[float, ...], list[Hazard]] = {}
+        for each, at in zip(hazards, centers.tolist(), strict=True):
+            places.setdefault(tuple(at), []).append(each)
+        texts = [(text, at) for at, alike in places.items() if (text := _about(alike, owners))]
+        for text, at in texts[:_NAMED_HAZARDS]:
             labels.add(text, at, _BODY)
         zone = Patch(facecolor=_ZONE, edgecolor="0.45", linestyle="--", linewidth=0.8)
         return {"obstacle's centre": Patch(color=_BODY), "required clearance": zone}
@@ -181,7 +191,7 @@ class PathsPicture(PanelPicture):
         routes = {(each.robot, each.name): each for each in self._chart.routes}
         first, second = (routes[key] for key in passing.routes)
         names = [
-            short(each.robot or each.name, 11) + f"[{step}]" * (not each.joined and len(each.points) > 1)
+            short(each.robot or each.name, 12) + f"[{step}]" * (not each.joined and len(each.points) > 1)
             for each, step in zip((first, second), passing.steps, strict=True)
         ]
         steps = dict.fromkeys(step for each, step in zip((first, second), passing.steps, strict=True) if each.joined)

@@ -14,13 +14,12 @@ from drco_ros.analysis.drawing.labels import Labels
 from drco_ros.analysis.drawing.picture import PanelPicture, robot_keys
 from drco_ros.analysis.drawing.sheet import Keys, Sheet, coordinates
 from drco_ros.analysis.drawing.style import FAINT, FEASIBLE, LOWER, UPPER, finite, short
-from drco_ros.analysis.regions import Window, edge, on_shared_alone, sampled
+from drco_ros.analysis.regions import TRACED, Window, edge, on_shared_alone, sampled
 from drco_ros.analysis.reprove import PointCheck
 from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.problem import Layout
 
 _NUMBERED = 12  # iterates of each kind
-_VECTORS = 4000  # points of edges: more would swell the page
 
 
 def entry_names(variables: Iterable[tuple[str, Shape]]) -> list[str]:
@@ -35,7 +34,7 @@ def outline(axes: Axes, window: Window, robots: Iterable[str], color: str, width
     """Draw the edges of these robots' regions, and tell whether the window has any."""
     points = np.vstack([np.zeros((0, 2)), *(edge(window, name) for name in robots)])
     if len(points):
-        axes.plot(*points.T, color=color, linewidth=width, solid_capstyle="round", rasterized=len(points) > _VECTORS)
+        axes.plot(*points.T, color=color, linewidth=width, solid_capstyle="round")
     return bool(len(points))
 
 
@@ -70,7 +69,7 @@ class PlanePicture(PanelPicture):
         if not len(self._points):
             return False
         moved = np.ptp(self._points, axis=0).max() > 1e-6 * max(1.0, np.abs(self._points).max() * 1e-3)
-        return bool(moved or any(self._whole.has_edge(name) for name in self._checks))
+        return bool(moved or any(map(self._whole.has_edge, self._whole.worst)))
 
     @property
     def caption(self) -> tuple[str, str]:
@@ -80,7 +79,8 @@ class PlanePicture(PanelPicture):
                 "Iterates",
                 f"In the plane of the shared variables, {steps}. The fleet file adds the robots' regions.",
             )
-        regions = "Each line is the edge of what one robot accepts, with its own variables as reported"
+        robot = "one robot accepts" if len(self._checks) <= TRACED else "one of the robots that bound the green accepts"
+        regions = f"Each line is the edge of what {robot}, with its own variables as reported"
         return "Feasible regions", f"{regions}; {steps}. The edges come from sampled worst cases, and prove nothing."
 
     @cached_property
@@ -113,8 +113,8 @@ class PlanePicture(PanelPicture):
     @cached_property
     def _colors(self) -> dict[str, str]:
         """In a large fleet, those whose edges pass through the result."""
-        window = self._close or self._whole
-        return self.subject.named(window.touching(self._result) if len(self._result) == 2 else ())
+        touching = self._whole.touching(self._result) if len(self._result) == 2 else []
+        return self.subject.named(touching)
 
     def figure(self, sheet: Sheet) -> Figure:
         figure, panels = sheet.pair(2 if self._close else 1, 3.2 if sheet.narrow else 4.0)
@@ -125,7 +125,7 @@ class PlanePicture(PanelPicture):
             width, height = close.high - close.low
             panels[0].add_artist(Rectangle(tuple(close.low), width, height, fill=False, color="black", zorder=6))
         windows = [each for each in (self._whole, close) if each]
-        drawn = [name for name in self._checks if any(each.has_edge(name) for each in windows)]
+        drawn = [name for name in self._checks if any(name in each.worst and each.has_edge(name) for each in windows)]
         return sheet.legend(figure, keys | robot_keys(self._colors, drawn))
 
     def panel(self, axes: Axes, sheet: Sheet) -> Keys:
@@ -158,13 +158,13 @@ class PlanePicture(PanelPicture):
     def _regions(self, axes: Axes, window: Window) -> Keys:
         layout = next(iter(self._checks.values())).local.layout
         outside = np.maximum(layout.lower[:2] - window.grid, window.grid - layout.upper[:2]).max(2)
-        common = np.max([outside, *window.worst.values()], 0)
+        common = np.maximum(outside, window.common)
         outline(axes, window, [name for name in window.worst if name not in self._colors], FAINT, 0.5)
         for name in (name for name in window.worst if name in self._colors):
             outline(axes, window, [name], self._colors[name], 1.2)
         if common.min() >= 0:
             return {}
         axes.contourf(window.xs, window.ys, common, [-2e100, 0], colors=[FEASIBLE], zorder=0)
-        count, members = len(window.worst), len(self.run.members)
+        count, members = len(self._checks), len(self.run.members)
         label = f"feasible for all {count}" if count == members else f"feasible for {count} of {members}"
         return {label: Patch(color=FEASIBLE)}

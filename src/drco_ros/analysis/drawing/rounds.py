@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import textwrap
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,9 +21,11 @@ _BLAMED = 5
 
 
 def _blame(delay: Delay) -> str:
-    if delay.cause == "cut":
-        return f"no path from\n{short(delay.source)}"
-    return "\n\u2192 ".join(short(name) for name in (delay.source, delay.robot) if name)
+    """Its culprit, with only the first of a list of robots."""
+    first, *others = delay.robot.split(", ")
+    robots = short(first) + ", \u2026" * bool(others)
+    words = replace(delay, robot=robots, source=short(delay.source), reason=short(delay.reason, 44)).culprit
+    return textwrap.fill(words, 24)
 
 
 class RoundsPicture(Picture):
@@ -51,10 +55,11 @@ class RoundsPicture(Picture):
             "it runs its counter slots": ([each.counting for each in found], COLORS[2]),
             "the records travel": ([each.travelling for each in found], COLORS[0]),
         }
+        unit, per_second = ("seconds", 1) if max(each.seconds for each in found) > 5 else ("milliseconds", 1e3)
         keys: Keys = {}
         tops = np.zeros(len(found))
         for label, (seconds, color) in kinds.items():
-            heights = 1e3 * np.array(seconds)
+            heights = per_second * np.array(seconds)
             if not heights.any():
                 continue
             if len(found) <= _BARS:
@@ -71,6 +76,6 @@ class RoundsPicture(Picture):
                 blamed.add(who)
                 labels.add(who, (rounds[index], tops[index]), far=True)
         axes.set(title="What held each round up" if blamed else "The time of each round")
-        axes.set(xlabel="round", ylabel="milliseconds", ylim=(0, (1.45 if blamed else 1.1) * float(tops.max())))
+        axes.set(xlabel="round", ylabel=unit, ylim=(0, (1.45 if blamed else 1.1) * float(tops.max())))
         whole_numbers(axes.xaxis)
         return sheet.legend(figure, keys)

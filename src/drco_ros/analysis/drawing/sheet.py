@@ -11,7 +11,9 @@ from typing import Any
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
 from matplotlib.transforms import ScaledTranslation
 
 from drco_ros.analysis.drawing.style import SMALL
@@ -80,16 +82,21 @@ class Sheet:
     def _arranged(self, keys: Keys) -> dict[str, Any]:
         """As many columns as fit. Matplotlib fills them one after the other, the first ones fullest."""
         size = SMALL if self.narrow else 9
-        widths = [(max(map(len, label.split("\n"))) + 6) * _LETTER * size for label in keys]
+        widths = [(_points_wide(label, size) + 3.5 * size) / 72 for label in keys]  # with its handle and the gaps
 
         def fits(columns: int) -> bool:
             rows, fuller = divmod(len(widths), columns)
             starts = [k * rows + min(k, fuller) for k in range(columns + 1)]
-            return sum(max(widths[starts[k] : starts[k + 1]]) for k in range(columns)) <= self.width
+            return sum(max(widths[starts[k] : starts[k + 1]]) for k in range(columns)) <= self.width - 0.1
 
         most = max(filter(fits, range(1, len(keys) + 1)), default=1)
         columns = math.ceil(len(keys) / math.ceil(len(keys) / most))
         return {"ncols": columns if fits(columns) else most, "fontsize": size, "columnspacing": 1, "handlelength": 1.6}
+
+
+def _points_wide(text: str, size: float) -> float:
+    font = FontProperties(size=size)
+    return max(text_to_path.get_text_width_height_descent(line, font, False)[0] for line in text.split("\n"))
 
 
 def _labels(keys: Keys) -> list[str]:
