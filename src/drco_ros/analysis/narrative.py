@@ -41,7 +41,7 @@ def account(
             "answers, and report the fault with both.",
         )
     if summary.status == Status.UNFINISHED and followed:
-        story = Story("The fleet went on to the next run, and the bag holds no result of this one.", (), "")
+        story = Story("The fleet began anew with the next run, and the bag holds no result of this one.", (), "")
     if summary.status != Status.TIMEOUT:  # which has named its cause
         story = _with_delays(story, run, summary, usual)
     return replace(story, next=story.next or "Nothing: a run begins again when it has stalled or its data is old.")

@@ -97,8 +97,9 @@ class Page:
         options = (
             f'<option value="{s.run}">{text(f"{s.run}: {s.status}, {duration(s.seconds)}")}</option>' for s in summaries
         )
-        yield '<p class="controls"><button id="earlier" aria-label="Earlier run">&larr;</button>'
-        yield f'<select id="choice" aria-label="Run">{"".join(options)}</select>'
+        yield '<p class="controls"><label for="choice">Run</label>'
+        yield '<button id="earlier" aria-label="Earlier run">&larr;</button>'
+        yield f'<select id="choice">{"".join(options)}</select>'
         yield '<button id="later" aria-label="Later run">&rarr;</button></p>'
         yield f"<details><summary>All {len(summaries):,} runs</summary>"
         rows = (
@@ -125,7 +126,8 @@ class Page:
             yield f'<p class="aside">For the figures of this run, write the page with <code>--run {label}</code>.</p>'
         lines = self._summary if run is replay.run and self._summary is not None else particulars(run.result)
         listing = "\n".join(text(line) for each in lines for line in each.split("\n"))
-        yield f'<h2>Result of run {label}</h2><pre id="result">{listing}</pre>'
+        if run.ended or run.result.history:
+            yield f'<h2>Result of run {label}</h2><pre id="result">{listing}</pre>'
         if checks := replay.audits.get(run):
             yield f"<h2>Audit: {verdict(checks)}</h2>"
             yield from table(
@@ -139,7 +141,10 @@ class Page:
         replay = self._replay
         wide = self._figures if self._figures and run is replay.run else Figures(replay, run)
         narrow = Figures(replay, run, narrow=True)
-        for name in (name for name in wide.available if name not in _UNDRAWN):
+        rounds_differ = len({round(each.seconds, 3) for each in delays(run)}) > 1
+        for name in wide.available:
+            if name in _UNDRAWN or (name == "delays" and not rounds_differ):
+                continue
             heading, caption = wide.caption(name)
             yield f"<h2>{text(heading)}</h2>\n<p>{prose(caption)}</p>"
             yield f'<picture><source media="(max-width: {_NARROW}px)" srcset="{_address(narrow, name)}">'
@@ -189,6 +194,8 @@ def _rounds(run: RecordedRun) -> Iterator[str]:
 
 def _player(run: RecordedRun, figures: Figures) -> Iterator[str]:
     count = max(12, min(_FRAMES, _FRAME_LINKS // len(figures.roster) ** 2))
+    frames = figures.frames(count)
+    middle = min(range(count), key=lambda index: abs(frames[index].time - sum(run.span) / 2))
     film = {
         "names": list(map(shown, figures.roster)),
         "colors": list(figures.colors.values()),
@@ -198,13 +205,13 @@ def _player(run: RecordedRun, figures: Figures) -> Iterator[str]:
                 "robots": [[round(value, 3) for value in robot] for robot in frame.robots],
                 "links": [[source, target, int(delivering)] for source, target, delivering in frame.links],
             }
-            for frame in figures.frames(count)
+            for frame in frames
         ],
     }
     where = "Circles are radio ranges." if located(run) else "The bag has no positions, so they stand in a ring."
     yield f"<h2>Motion</h2>\n<p>An arrow leads to the robot that hears. {where}</p>"
     yield '<p class="controls"><button id="play">Play</button>'
-    yield f'<input id="moment" type="range" min="0" max="{count - 1}" value="0" aria-label="time">'
+    yield f'<input id="moment" type="range" min="0" max="{count - 1}" value="{middle}" aria-label="time">'
     yield '<output id="clock"></output></p>'
     data = escape(json.dumps(film, separators=(",", ":")))
     yield f'<svg id="motion" role="img" aria-label="Robots and links" data-film="{data}"></svg>'

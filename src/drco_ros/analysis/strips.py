@@ -59,9 +59,10 @@ class Strips:
     def _runs(self) -> Iterator[str]:
         """Heights are logarithmic, and the runs that stand out are drawn last."""
         exponents = [math.log10(max(each.seconds, 1e-3)) for each in self._summaries]
-        low, high = math.floor(min(exponents) - 0.25), math.ceil(max(exponents))
+        low, high = math.floor(min(exponents) - 0.25), max(exponents) + 0.15
+        high = max(high, low + 1.0)
         yield f'<svg width="100%" height="{_HEIGHT}" role="group" aria-label="Runs by start and duration">'
-        for power in range(max(low, -3), high + 1):
+        for power in range(max(low, -3), math.floor(high) + 1):
             y = _HEIGHT * (high - power) / (high - low)
             yield f'<line x2="100%" y1="{y:.0f}" y2="{y:.0f}"/>'
             yield f'<text x="-6" y="{y + 4:.0f}" text-anchor="end">{duration(10.0**power)}</text>'

@@ -77,10 +77,11 @@ def told(story: Story) -> Iterator[str]:
 
 def describe(result: Result, story: Story | None = None) -> Iterator[str]:
     """The status, the story, and the numbers. By default the story is what the result alone tells."""
-    yield from map(printable, f"{result.status}: {result.reason}".removesuffix(": ").split("\n"))
+    first, *rest = map(printable, f"{result.status}: {result.reason}".removesuffix(": ").split("\n"))
+    yield from (first, *(f"  {line}" for line in rest))
     yield from told(story or tell(result))
     yield ""
-    yield from (printable(line) for each in particulars(result) for line in each.split("\n"))
+    yield from particulars(result)
 
 
 def finish(result: Result, args: argparse.Namespace, story: Story | None = None) -> int:

@@ -10,6 +10,7 @@ import numpy as np
 from drco_ros.agent.result import Result
 from drco_ros.explain.story import tightest_first
 from drco_ros.model.arrays import Array
+from drco_ros.model.errors import printable
 from drco_ros.model.settings import SLOT
 from drco_ros.model.words import duration
 
@@ -21,7 +22,7 @@ def number(value: float, digits: int = 9) -> str:
 
 
 def _assignments(values: Mapping[str, Array]) -> Iterator[str]:
-    for name, value in values.items():
+    for name, value in zip(map(printable, values), values.values(), strict=True):
         text = np.array2string(
             value,
             separator=", ",
@@ -29,7 +30,7 @@ def _assignments(values: Mapping[str, Array]) -> Iterator[str]:
             prefix=f"  {name} = ",
             formatter={"float_kind": lambda each: number(float(each))},
         )
-        yield f"  {name} = {text}"
+        yield from f"  {name} = {text}".split("\n")
 
 
 def _plans(result: Result) -> Iterator[str]:
@@ -69,6 +70,11 @@ def _proofs(result: Result) -> Iterator[str]:
 
 
 def particulars(result: Result) -> Iterator[str]:
+    """Each is one line, whatever a name holds."""
+    return map(printable, _lines(result))
+
+
+def _lines(result: Result) -> Iterator[str]:
     for label, names in (("conflict", result.conflict), ("missing", result.missing), ("not covered", result.excluded)):
         if names:
             yield f"{label}: {', '.join(names)}"
@@ -85,9 +91,10 @@ def particulars(result: Result) -> Iterator[str]:
         yield from _proofs(result)
     elif math.isfinite(result.lower):
         yield f"no proven point; the optimum is at least {number(result.lower)}"
-    yield (
-        f"run {result.run}: {result.iterations} iterations, {result.slots} slots, {result.messages:,} messages, "
-        f"{result.bytes:,} bytes, {result.solve_seconds:.3f} s"
-    )
+    seconds = f"{result.solve_seconds:.3f} s"
+    traffic = (
+        f"{result.messages:,} messages, {result.bytes:,} bytes, " if result.agents else ""
+    )  # only results count it
+    yield f"run {result.run}: {result.iterations} iterations, {result.slots} slots, {traffic}{seconds}"
     if result.safe and (window := result.observed_window or 0) > 1:
         yield f"the links that delivered joined all robots within any {duration(window * SLOT)} (T = {window} slots)"

@@ -20,7 +20,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from drco_ros.crossing.course import course_of
 from drco_ros.crossing.engine import load_mujoco
 from drco_ros.crossing.variants import variant
-from drco_ros.model.errors import InputError
+from drco_ros.model.errors import InputError, printable
 from drco_ros.model.file.document import write_text
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.reader import load
@@ -153,10 +153,10 @@ def _included(context: Any) -> list[Any]:
     try:
         inclusion = including.include(arguments, context.launch_configurations.get("ros_namespace"))
     except InputError as error:
-        logger.error(f"{arguments['name']} is not started: {error}")
+        logger.error(f"{printable(arguments['name'])} is not started: {error}")
         return []
     for warning in inclusion.warnings:
-        logger.warning(warning)
+        logger.warning(printable(warning))
     robot, *onlookers = (_node(process, on_exit=None) for process in inclusion.processes)
     actions = [robot, GroupAction([OpaqueFunction(function=_remap_as_the_robot), *onlookers])]
     if inclusion.rviz and "rviz2" not in get_packages_with_prefixes():
