@@ -29,7 +29,6 @@ from drco_ros.model.words import duration
 _FRAMES, _FRAME_LINKS = 240, 200_000  # a large fleet gets fewer frames
 _ROWS = 20  # of one run's iterations, and of its rounds
 _NARROW = 699  # pixels; as in the style sheet
-_UNDRAWN = ("overview", "motion")  # the page itself is the first, and has a player for the second
 
 
 def page(replay: Replay, figures: Figures | None = None, summary: Iterable[str] | None = None) -> str:
@@ -141,16 +140,21 @@ class Page:
         replay = self._replay
         wide = self._figures if self._figures and run is replay.run else Figures(replay, run)
         narrow = Figures(replay, run, narrow=True)
-        rounds_differ = len({round(each.seconds, 3) for each in delays(run)}) > 1
-        for name in wide.available:
-            if name in _UNDRAWN or (name == "delays" and not rounds_differ):
-                continue
+        for name in (name for name in wide.available if _tells_something(name, run)):
             heading, caption = wide.caption(name)
             yield f"<h2>{text(heading)}</h2>\n<p>{prose(caption)}</p>"
             yield f'<picture><source media="(max-width: {_NARROW}px)" srcset="{_address(narrow, name)}">'
             yield f'<img id="{name}" alt="{text(heading)}" src="{_address(wide, name)}"></picture>'
         if "motion" in wide.available:
             yield from _player(run, wide)
+
+
+def _tells_something(figure: str, run: RecordedRun) -> bool:
+    if figure == "delays":
+        return len({round(each.seconds, 3) for each in delays(run)}) > 1
+    if figure == "counters":
+        return run.lead.stop != "gap"  # which counts nothing
+    return figure not in ("overview", "motion")  # the page itself is the first, and has a player for the second
 
 
 def _hash(content: str) -> str:
@@ -178,11 +182,13 @@ def _story(story: Story) -> Iterator[str]:
 
 def _iterations(run: RecordedRun) -> Iterator[str]:
     if history := run.result.history:
-        yield f"<h2>{f'The last {_ROWS} iterations' if len(history) > _ROWS else 'Iterations'}</h2>"
+        which = f"the last {_ROWS} iterations" if len(history) > _ROWS else "each iteration"
+        yield f"<details><summary>The bounds after {which}</summary>"
         rows = [
             (each.iteration, each.lower, each.upper, number(each.upper - each.lower, 3)) for each in history[-_ROWS:]
         ]
         yield from table("iterations", ("Iteration", "Lower", "Upper", "Gap"), rows)
+        yield "</details>"
 
 
 def _rounds(run: RecordedRun) -> Iterator[str]:
