@@ -512,10 +512,12 @@ class StateMachine:
 
     def drain(self, now: float) -> list[Message]:
         """The messages to publish."""
-        run, rest, self._outbox = self._run, self._outbox, []
+        run, rest = self._run, [each for each in self._outbox if not isinstance(each, Beacon)]
+        # On a range graph, whatever comes before a robot's first beacon is dropped as out of range.
+        self._outbox = [each for each in self._outbox if isinstance(each, Beacon)]
         packets, holdings = self._repeats.due(run.position, now + EARLY)
         notices = self._fitness.due(run, now, heartbeat=bool(holdings))
-        for records, profiles in pieces.bundled(packets, notices, holdings):  # first, since other robots wait for these
+        for records, profiles in pieces.bundled(packets, notices, holdings):  # next, since other robots wait for these
             self._gossip(records=records, profiles=profiles)
         self._outbox += rest
         opening = run.round == 0 and run.phase != Phase.ENDED

@@ -4,6 +4,10 @@ A new piece goes out at once. After a *quiet*, a time without news, the robot re
 to hold, and says what it holds itself. At first it leaves out what it has just heard others repeat. The pause between
 repeats grows with the quiet, and news ends that. On a thin link, a repeat also waits until the queues have drained, and
 goes out no faster than the budget allows.
+
+In a large fleet, news puts the next repeat off only while the round flows. After a stall, or on a new link, news is
+likely another robot's repeat, and says nothing of whether this robot's pieces came through. If each such repeat put off
+all the others, a fleet that lost its records at once would send them again one robot at a time.
 """
 
 from __future__ import annotations
@@ -38,6 +42,7 @@ _AUTHORS_TURN = 2.0  # seconds of quiet for which repeats are sparing, where pac
 _ECHOES, _ECHOES_TURN = 2, 0.25  # so many stand in for this robot's repeat of a piece, for so many seconds of quiet
 _SHORT_RUN = 0.25  # seconds for which the first piece after a rest puts a heartbeat off
 _LATE = 0.1  # seconds that a packet is given to turn up, at most, on links that reorder
+_SPREAD = 0.4  # a pause is longer or shorter by up to this share
 _MANY, _TURN = 8, 0.003  # from so many listeners on, answers are spread over so many seconds for each
 
 Packet = tuple[Record, ...]
@@ -54,11 +59,14 @@ class Repeats:
         self._crowd = max(1.0, len(index) / 8)  # in a large fleet, a quiet is more often a slow neighbour than a loss
         self._random = random.Random(seed)
         self._news = -math.inf  # when the quiet began
+        self._flowed = -math.inf  # when the last new piece came
         self._sent = self._spoke = -math.inf  # when pieces last went out, and holdings
         self._next_repeat = self._next_heartbeat = math.inf
         self._rest: list[Record] = []  # what the budget had no room for in the last repeat
         self._packets, self._bytes = 1, 0  # of the last repeat
         self._waits = False  # in a round
+        self._written: Key | None = None  # that round, once this robot's own record is in it
+        self._firm = False  # since the last repeat, that round has stalled or a link has come up
         self._said: Holdings | None = None  # None where a listener may have missed it
         self._profile = signature  # that said it
 
@@ -89,17 +97,18 @@ class Repeats:
 
     def hurry(self, now: float) -> None:
         """A link has come up, so a new quiet begins."""
-        self._news = now
+        self._news, self._firm = now, True
         self._next_repeat = min(self._next_repeat, self._later(now))
 
     def due(self, position: Key, now: float) -> tuple[list[Packet], Profile | None]:
         """The packets to send now, and this robot's holdings if it is time. `position` is as in those."""
         self._waits = position in self._rounds.held
         packets = list(pieces.packets(self._rounds.take_fresh()))
+        if self._rounds.news > self._flowed:
+            self._watch_flow(position)
         if self._rounds.news > self._news or packets:
             self._news = max(self._news, self._rounds.news)
-            # On a thin link, the others' repeats may bring news for long, and this robot's must go on beside them.
-            self._next_repeat = min(self._later(now), self._next_repeat if self._pace.is_thin(now) else math.inf)
+            self._next_repeat = min(self._later(now), self._next_repeat if self._stands(now) else math.inf)
         if self._next_heartbeat == math.inf and position > NO_RUN:
             self._schedule_heartbeat(now)
         if packets and now > self._sent + _SHORT_RUN:  # new pieces show life too, and holdings would only slow the run
@@ -114,6 +123,21 @@ class Repeats:
 
     # Repeats.
 
+    def _watch_flow(self, position: Key) -> None:
+        """A new piece has come."""
+        stalled = self._rounds.news - self._flowed >= (1 - _SPREAD) * self._fastest()
+        self._firm = position == self._written and (self._firm or stalled)
+        held = self._rounds.held.get(position)
+        self._written = position if held and self._profile.author in held.whole else None
+        self._flowed = self._rounds.news
+
+    def _stands(self, now: float) -> bool:
+        """Whether the next repeat keeps its time in spite of news. A small fleet saves bytes by taking turns.
+
+        On a thin link, the others' repeats may bring news for long, and this robot's must go on beside them.
+        """
+        return (self._firm and self._crowd > 1) or self._pace.is_thin(now)
+
     def _put_off(self, now: float) -> bool:
         """Until the link has room. What went before may still be in a queue, and then it is not lost."""
         drained = -math.inf if self._rest else self._sent + self._pace.drain_time(now)
@@ -123,7 +147,7 @@ class Repeats:
         return now < allowed
 
     def _repeat(self, now: float) -> list[Packet]:
-        pace = self._pace
+        pace, self._firm = self._pace, False
         sparing = (self._links.clean or pace.is_thin(now)) and now < self._news + pace.stretched(_AUTHORS_TURN, now)
         wanted = self.listeners.wanted(filter(self._rounds.has, self._rest), sparing, now) if self._rest else []
         if not wanted:
@@ -146,14 +170,16 @@ class Repeats:
 
     def _later(self, now: float) -> float:
         # A fixed period could fall in step with a periodic graph, and meet a dead link every time.
-        return now + self._pause(now) * self._random.uniform(0.6, 1.4)
+        return now + self._pause(now) * self._random.uniform(1 - _SPREAD, 1 + _SPREAD)
 
-    def _pause(self, now: float) -> float:
+    def _fastest(self) -> float:
         """While no packet is lost, a quiet is most likely a robot that computes."""
         load = self._crowd * max(3.0 if self._links.clean else 1.0, self._packets / 3)
-        fastest = min(REPEAT * load, max(2.0, self._packets / 1000))
+        return min(REPEAT * load, max(2.0, self._packets / 1000))
+
+    def _pause(self, now: float) -> float:
         overtaking = min(self._pace.queueing.jitter(now) / 2, _LATE)
-        return max(fastest, overtaking, self._backed_off(now), self._pace.drain_time(now))
+        return max(self._fastest(), overtaking, self._backed_off(now), self._pace.drain_time(now))
 
     def _backed_off(self, now: float) -> float:
         """A share of the quiet. Where few packets arrive, more tries are needed, so it is a smaller share."""
