@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,7 +18,6 @@ from drco_ros.model.problem import Layout
 _SEARCHES = 360  # for all of a picture's rows together
 TRACED = 10  # regions in one window
 _ZOOMS = 12
-_TOUCHING = 0.5  # of a cell: an edge that is nearer to a point passes through it
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,27 +48,30 @@ class Window:
     def has_edge(self, robot: str) -> bool:
         return bool(self.worst[robot].min() < 0 < self.worst[robot].max())
 
-    def touching(self, point: Array) -> list[str]:
-        """The robots whose edges pass through the point, the nearest first."""
-        place = (point - self.low) / self.cell
-        if not ((place >= 0) & (place < len(self.xs) - 1)).all():
-            return []
-        (column, row), (across, up) = place.astype(int), place % 1
-        cells = {}
-        for name, worst in self.worst.items():
-            corners = worst[row : row + 2, column : column + 2]
-            slope = np.hypot(np.diff(corners, axis=0).mean(), np.diff(corners, axis=1).mean())
-            cells[name] = abs(np.array([1 - up, up]) @ corners @ [1 - across, across]) / slope if slope else np.inf
-        return sorted((name for name in cells if cells[name] < _TOUCHING), key=cells.__getitem__)
+
+def touching(checks: Mapping[str, PointCheck], point: Array, within: Array) -> list[str]:
+    """The robots whose edges pass so near to the reported point, in each coordinate. The nearest come first."""
+    xs, ys = np.array([point, point + within]).T
+    steps = {}
+    for name, worst in zip(checks, worst_values(list(checks.values()), xs, ys), strict=True):
+        slope = np.hypot(worst[0, 1] - worst[0, 0], worst[1, 0] - worst[0, 0])
+        steps[name] = abs(worst[0, 0]) / slope if slope else np.inf
+    reach = min(1.0, 0.1 + 10 * min(steps.values(), default=0.0))  # a precise result tells near edges from the nearest
+    return sorted((name for name in steps if steps[name] <= reach), key=steps.__getitem__)
 
 
-def sampled(checks: Mapping[str, PointCheck], low: Array, high: Array, count: int = 141) -> Window:
-    """Of a large fleet, it has only the regions that bound the common one: to trace them all takes too long."""
+def sampled(
+    checks: Mapping[str, PointCheck], low: Array, high: Array, count: int = 141, first: Sequence[str] = ()
+) -> Window:
+    """Of a large fleet, it has the `first` and some that bound the common region: to trace all takes too long."""
     count = count if len(checks) <= TRACED else min(count, 81)
     xs, ys = np.linspace(low[0], high[0], count), np.linspace(low[1], high[1], count if high[1] > low[1] else 1)
     worst = dict(zip(checks, worst_values(list(checks.values()), xs, ys), strict=True))
     traced = dict.fromkeys(checks if len(checks) <= TRACED else ())
-    while len(traced) < min(len(checks), TRACED) and (name := _bounding(worst, traced)) is not None:
+    while len(traced) < min(len(checks), TRACED):
+        name = first[len(traced)] if len(traced) < len(first) else _bounding(worst, traced)
+        if name is None:
+            break
         worst[name], traced[name] = np.maximum(worst[name], worst_values([checks[name]], xs, ys)[0]), None
     common = np.max([np.full((len(ys), len(xs)), -1e100), *worst.values()], 0)
     return Window(xs, ys, {name: worst[name] for name in checks if name in traced}, common)

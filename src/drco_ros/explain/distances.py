@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drco_ros.explain.spread import Situation, Summand, UnrecognisedError
+from drco_ros.explain.spread import Addend, Situation, UnrecognisedError
 from drco_ros.model.arrays import Array
 from drco_ros.model.expression import Expr
 from drco_ros.model.graph import degree, gather, in_variables, join, signed_sum, summands
@@ -21,7 +21,7 @@ _PIECES = 64  # a rollout shares its terms, and would open into exponentially ma
 class Distance:
     """The pieces add up to one row of `width` entries for each of `required`, which is 0 where nothing is."""
 
-    pieces: Sequence[Summand]
+    pieces: Sequence[Addend]
     width: int
     required: Array
 
@@ -142,13 +142,13 @@ def _least(parts: Sequence[tuple[int, Expr]], beside: Expr, at: Situation) -> Ar
     rest = signed_sum(parts)
     if rest.variables & beside.variables or rest.uncertain & beside.uncertain:
         raise UnrecognisedError
-    return at.spread([Summand.whole(rest)], rest.size, 1).ranges()[0][:, 0]
+    return at.spread([Addend.whole(rest)], rest.size, 1).ranges()[0][:, 0]
 
 
-def pieces_of(root: Expr) -> list[Summand]:
+def pieces_of(root: Expr) -> list[Addend]:
     """Its summands. A sum with no variable stays whole, as it is one thing: an obstacle's centre and its error."""
-    found: list[Summand] = []
-    waiting = [Summand.whole(root)]
+    found: list[Addend] = []
+    waiting = [Addend.whole(root)]
     while waiting:
         if len(found) + len(waiting) > _PIECES:
             raise UnrecognisedError
@@ -159,22 +159,22 @@ def pieces_of(root: Expr) -> list[Summand]:
     return found
 
 
-def _opened(piece: Summand) -> list[Summand]:
+def _opened(piece: Addend) -> list[Addend]:
     node, source, target, weight = piece.node, piece.source, piece.target, piece.weight
     if node.op == "neg":
-        return [Summand(node.args[0], source, target, -weight)]
+        return [Addend(node.args[0], source, target, -weight)]
     if node.op == "take":
-        return [Summand(node.args[0], node.param[source], target, weight)]
+        return [Addend(node.args[0], node.param[source], target, weight)]
     if not node.variables:
         return []
     if node.op == "add":
-        return [Summand(each, source * (each.size > 1), target, weight) for each in node.args]
+        return [Addend(each, source * (each.size > 1), target, weight) for each in node.args]
     if node.op == "concat":
         starts = np.cumsum([0, *(each.size for each in node.args)])
         owners = np.searchsorted(starts, source, side="right") - 1
         chosen = ((k, owners == k) for k in np.unique(owners).tolist())
-        return [Summand(node.args[k], source[own] - starts[k], target[own], weight[own]) for k, own in chosen]
+        return [Addend(node.args[k], source[own] - starts[k], target[own], weight[own]) for k, own in chosen]
     if scaled := _scaled(node):
         inner, factor = scaled
-        return [Summand(inner, source * (inner.size > 1), target, weight * factor[source])]
+        return [Addend(inner, source * (inner.size > 1), target, weight * factor[source])]
     return []

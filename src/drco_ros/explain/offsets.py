@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drco_ros.explain.distances import Distance, pieces_of
-from drco_ros.explain.spread import Situation, Summand, UnrecognisedError, uncertain_in
+from drco_ros.explain.spread import Addend, Situation, UnrecognisedError, uncertain_in
 from drco_ros.model.arrays import Array, Indices
 from drco_ros.model.expression import Expr, order
 
@@ -32,9 +32,9 @@ class Offset:
 
     own: Waypoints
     other: Waypoints | None
-    errors: Sequence[Summand]
-    rest: Sequence[Summand]
-    pieces: Sequence[Summand]  # all of it
+    errors: Sequence[Addend]
+    rest: Sequence[Addend]
+    pieces: Sequence[Addend]  # all of it
     width: int
     required: Array
 
@@ -70,14 +70,14 @@ def offset_of(distance: Distance, widths: Widths, at: Situation) -> Offset:
     return Offset(own, others[0] if others else None, errors, rest, pieces, width, distance.required / sizes[:, 0])
 
 
-def _layers(pieces: Sequence[Summand], widths: Widths, size: int) -> list[Summand]:
+def _layers(pieces: Sequence[Addend], widths: Widths, size: int) -> list[Addend]:
     """The plain variables among them, as pieces that each cover every entry, in the order of `widths`."""
     plain = [each for each in pieces if each.node.op == "variable"]
-    layers: list[tuple[Summand, Array]] = []
+    layers: list[tuple[Addend, Array]] = []
     for each in sorted(plain, key=lambda each: list(widths).index(each.node.param)):
         free = (pair for pair in layers if pair[0].node.param == each.node.param and not pair[1][each.target].any())
         if (pair := next(free, None)) is None:
-            pair = Summand(each.node, np.zeros(size, int), np.arange(size), np.zeros(size)), np.zeros(size)
+            pair = Addend(each.node, np.zeros(size, int), np.arange(size), np.zeros(size)), np.zeros(size)
             layers.append(pair)
         layer, covered = pair
         layer.source[each.target], layer.weight[each.target], covered[each.target] = each.source, each.weight, 1
@@ -86,7 +86,7 @@ def _layers(pieces: Sequence[Summand], widths: Widths, size: int) -> list[Summan
     return [layer for layer, _ in layers]
 
 
-def _waypoints(layer: Summand, width: int, coordinates: int) -> Waypoints:
+def _waypoints(layer: Addend, width: int, coordinates: int) -> Waypoints:
     """Of positions in space, a constraint may take x and y alone."""
     steps, columns = np.divmod(layer.source.reshape(-1, width), coordinates)
     if width < min(coordinates, 2) or (columns != np.arange(width)).any() or (steps != steps[:, :1]).any():
@@ -94,11 +94,11 @@ def _waypoints(layer: Summand, width: int, coordinates: int) -> Waypoints:
     return Waypoints(layer.node.param, steps[:, 0])
 
 
-def _is_error(piece: Summand, at: Situation) -> bool:
+def _is_error(piece: Addend, at: Situation) -> bool:
     """Whether it is uncertain, and may be zero."""
     if not piece.node.uncertain:
         return False
-    low, high = at.spread([Summand.whole(piece.node)], piece.node.size, 1).ranges()
+    low, high = at.spread([Addend.whole(piece.node)], piece.node.size, 1).ranges()
     slack = _ROUNDING * (high - low)
     return bool(((low <= slack) & (high >= -slack))[piece.source].all())
 

@@ -26,7 +26,7 @@ class UnrecognisedError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Summand:
+class Addend:
     """One summand of a vector: it adds `weight * node[source]` to the entries `target`."""
 
     node: Expr
@@ -35,7 +35,7 @@ class Summand:
     weight: Array
 
     @classmethod
-    def whole(cls, node: Expr) -> Summand:
+    def whole(cls, node: Expr) -> Addend:
         return cls(node, np.arange(node.size), np.arange(node.size), np.ones(node.size))
 
 
@@ -117,7 +117,7 @@ class Situation:
     sets: Mapping[str, UncertaintySet]
     point: Mapping[str, Array]
 
-    def spread(self, pieces: Sequence[Summand], rows: int, width: int) -> Spread:
+    def spread(self, pieces: Sequence[Addend], rows: int, width: int) -> Spread:
         """Of the pieces' sum. Raises `UnrecognisedError` unless it is affine in the parameters, and finite."""
         if any(degree(each.node, in_uncertain) > 1 for each in pieces if each.node.uncertain):
             raise UnrecognisedError
@@ -147,5 +147,5 @@ class Situation:
         return Spread(centers.transpose(2, 0, 1), slopes)
 
 
-def uncertain_in(pieces: Iterable[Summand]) -> frozenset[str]:
+def uncertain_in(pieces: Iterable[Addend]) -> frozenset[str]:
     return frozenset[str]().union(*(each.node.uncertain for each in pieces))

@@ -20,7 +20,7 @@ _ENTRIES = 1000  # bars or filled cells in one chart. One with more gives only i
 _WRITTEN = 100  # cells that show their numbers
 
 
-class Board:
+class FloorCharts:
     """`corner` is the top left of its first chart."""
 
     def __init__(self, pen: Pen, corner: Array) -> None:

@@ -20,7 +20,7 @@ from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.problem import Problem
 from drco_ros.protocol.messages import Report
-from drco_ros.ros.board_markers import Board
+from drco_ros.ros.board_markers import FloorCharts
 from drco_ros.ros.pen import Color, Pen, Position
 from drco_ros.ros.route_markers import route_markers
 
@@ -80,7 +80,7 @@ class Sketcher:
         colors = {name: _color(place) for place, name in enumerate(lead.roster)}
         scene = [each.points[:, :2] for each in routes.routes if routes.width > 1] or [np.zeros((0, 2))]
         right, top = np.nan_to_num(np.vstack([*scene, *(each[:2] for each in places)])).max(0)
-        board = Board(self._pen, np.array([right + _BESIDE, top, 0.0]))
+        board = FloorCharts(self._pen, np.array([right + _BESIDE, top, 0.0]))
         return [
             *route_markers(self._pen, routes, colors),
             *board.resources(loads(lead, fleet.resources if fleet else ())),

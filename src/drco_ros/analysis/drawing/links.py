@@ -20,6 +20,7 @@ from drco_ros.analysis.timeline import Interval, States
 from drco_ros.model.settings import SLOT, Edge
 
 _ROWS, _BRIEF_ROWS = 40, 14  # links that get a row each, in the figure and in the overview
+_BRIEF_LETTERS = 7
 _STRIPES = 8  # in one robot's row. With more links into a robot, the row shows their shares.
 _SETTLING = 1.5 * SLOT  # a link by range comes up only once a beacon has arrived
 _MOMENTS = 300  # at which those shares are taken
@@ -32,7 +33,7 @@ class LinksPicture(PanelPicture):
 
     @cached_property
     def _outages(self) -> list[Interval]:
-        return timeline.outages(self.run)
+        return [each for each in timeline.outages(self.run) if sum(each) > self.run.span[0] + _SETTLING]
 
     @cached_property
     def _scheduled(self) -> list[Interval]:
@@ -50,12 +51,11 @@ class LinksPicture(PanelPicture):
     def has_content(self) -> bool:
         """Links that delivered from start to end say nothing, unless they left the fleet split."""
         start, end = self.run.span
-        settled = start + _SETTLING
         steady = (
-            not each[False] and len(each[True]) == 1 and each[True][0][1] >= end - settled
+            not each[False] and len(each[True]) == 1 and each[True][0][1] >= end - start - _SETTLING
             for each in self._links.values()
         )
-        return bool(self._links) and (not all(steady) or any(sum(each) > settled for each in self._outages))
+        return bool(self._links) and (not all(steady) or bool(self._outages))
 
     @property
     def caption(self) -> tuple[str, str]:
@@ -73,7 +73,9 @@ class LinksPicture(PanelPicture):
         for (_, robot), states in self._links.items():
             hearing[robot,].append(states)
         hearing = {key: row for key, row in hearing.items() if key[0] in self.run.scene.links}
-        if len(self._links) > (_BRIEF_ROWS if sheet.brief else _ROWS):
+        # In the overview, long labels would take their room from every panel of the column.
+        wordy = sheet.brief and sheet.narrow and max(map(len, self.subject.roster)) > _BRIEF_LETTERS
+        if wordy or len(self._links) > (_BRIEF_ROWS if sheet.brief else _ROWS):
             return hearing
         return {**{edge: [each] for edge, each in self._links.items()}, **{k: v for k, v in hearing.items() if not v}}
 
@@ -95,7 +97,7 @@ class LinksPicture(PanelPicture):
             keys["scheduled"] = Patch(**hatch)
         most = 9 if sheet.narrow else 20
         labels = [" \u2192 ".join(short(name, most) for name in key) for key in rows]
-        labels = [f"\u2192 {short(key[0], most + 5)}" if len(key) == 1 else labels[k] for k, key in enumerate(rows)]
+        labels = [f"\u2192 {short(key[0], most + 2)}" if len(key) == 1 else labels[k] for k, key in enumerate(rows)]
         heard = np.array([sum(length for each in row for _, length in each[True]) for row in rows.values()])
         deaf = [row for row in np.argsort(heard, kind="stable").tolist() if heard[row] < 0.6 * np.median(heard)]
         label_rows(axes, labels, _BRIEF_ROWS if sheet.brief else _ROWS, deaf)

@@ -43,8 +43,8 @@ class MotionPicture(PanelPicture):
         states = {index: (frame.robots, [link[:2] for link in frame.links]) for index, frame in enumerate(self._film)}
         found: list[int] = []
         for index in range(0, len(self._film), self._stride):
-            # Until a robot has told its links, they are only unknown.
-            known = bool(found or self._film[index].links or timeline.located(self.run))
+            # Until a robot has told its links, they are only unknown. Then only a move makes a frame worth showing.
+            known = bool(found or self._film[index].links or self._film[index].robots != self._film[-1].robots)
             if known and (not found or states[index] != states[found[-1]]):
                 found.append(index)
         return found

@@ -14,12 +14,13 @@ from drco_ros.analysis.drawing.labels import Labels
 from drco_ros.analysis.drawing.picture import PanelPicture, robot_keys
 from drco_ros.analysis.drawing.sheet import Keys, Sheet, coordinates
 from drco_ros.analysis.drawing.style import FAINT, FEASIBLE, LOWER, UPPER, finite, short
-from drco_ros.analysis.regions import TRACED, Window, edge, on_shared_alone, sampled
+from drco_ros.analysis.regions import TRACED, Window, edge, on_shared_alone, sampled, touching
 from drco_ros.analysis.reprove import PointCheck
 from drco_ros.model.arrays import Array, Shape
 from drco_ros.model.problem import Layout
 
 _NUMBERED = 12  # iterates of each kind
+_TOUCHING = 1e-3  # of the view: an edge that is nearer to the result passes through it
 
 
 def entry_names(variables: Iterable[tuple[str, Shape]]) -> list[str]:
@@ -84,7 +85,7 @@ class PlanePicture(PanelPicture):
         return "Feasible regions", f"{regions}; {steps}. The edges come from sampled worst cases, and prove nothing."
 
     @cached_property
-    def _whole(self) -> Window:
+    def _view(self) -> tuple[Array, Array]:
         """Around the iterates and the robots' regions, which may be a small part of the variables' bounds."""
         points = self._points
         cell = np.full(2, 1e-3 * max(1.0, float(np.abs(points).max())))
@@ -98,7 +99,22 @@ class PlanePicture(PanelPicture):
             cell = np.zeros(2)
         low, high = points.min(0), points.max(0)
         pad = np.maximum(1.5 * cell, 0.05 * (high - low) if self._checks else 0.2 * (high - low).max())
-        return sampled(self._checks, low - pad, high + pad)
+        return low - pad, high + pad
+
+    @cached_property
+    def _colors(self) -> dict[str, str]:
+        """In a large fleet, those whose edges pass through the result."""
+        low, high = self._view
+        if len(self.subject.roster) <= TRACED or len(self._result) != 2:
+            return self.subject.named(())
+        return self.subject.named(touching(self._checks, self._result, _TOUCHING * (high - low)))
+
+    def _sampled(self, low: Array, high: Array) -> Window:
+        return sampled(self._checks, low, high, first=[name for name in self._colors if name in self._checks])
+
+    @cached_property
+    def _whole(self) -> Window:
+        return self._sampled(*self._view)
 
     @cached_property
     def _close(self) -> Window | None:
@@ -108,13 +124,7 @@ class PlanePicture(PanelPicture):
         reach, width = 0.65 * float((high - low).max()), float((self._whole.high - self._whole.low).max())
         if not 1e-5 * width < reach < 0.2 * width:
             return None
-        return sampled(self._checks, (low + high) / 2 - reach, (low + high) / 2 + reach)
-
-    @cached_property
-    def _colors(self) -> dict[str, str]:
-        """In a large fleet, those whose edges pass through the result."""
-        touching = self._whole.touching(self._result) if len(self._result) == 2 else []
-        return self.subject.named(touching)
+        return self._sampled((low + high) / 2 - reach, (low + high) / 2 + reach)
 
     def figure(self, sheet: Sheet) -> Figure:
         figure, panels = sheet.pair(2 if self._close else 1, 3.2 if sheet.narrow else 4.0)
@@ -129,8 +139,10 @@ class PlanePicture(PanelPicture):
         return sheet.legend(figure, keys | robot_keys(self._colors, drawn))
 
     def panel(self, axes: Axes, sheet: Sheet) -> Keys:
-        axes.set_title("Feasible regions and iterates" if self._checks else "Iterates")
-        return self._plane(axes, self._whole, sheet)
+        axes.set_title("Regions and iterates" if self._checks else "Iterates")
+        keys = self._plane(axes, self._whole, sheet)
+        few = len(self.subject.roster) <= TRACED  # their names would crowd the overview
+        return keys if few else keys | robot_keys(self._colors, (n for n in self._colors if n in self._checks))
 
     def _plane(self, axes: Axes, window: Window, sheet: Sheet) -> Keys:
         keys = self._regions(axes, window) if self._checks else {}

@@ -18,6 +18,7 @@ from drco_ros.model.arrays import Array
 
 _GAUGES, _SERIES = 12, 4  # resources of one number, and of several, that are drawn
 _STACKED = 100  # entries that show the robots' shares
+_OPPOSED = 1e-3  # of the largest share: with as much of the other sign, a stack no longer ends at the sum
 _ROUNDING = 1e-6  # of a resource's largest number: a smaller sum is written as 0
 _NOISE = 1e-7  # of the cost: a limit that is worth less has no price
 
@@ -89,14 +90,16 @@ class ResourcesPicture(PanelPicture):
         zeros = np.zeros(len(load.used))
         keys: Keys = {"limit": stroke("black")} if np.isfinite(load.limit).any() else {}
         shares = {name: each for name, each in load.shares.items() if each.any()}
-        if not shares or len(zeros) > _STACKED:
+        table = np.array([zeros, *shares.values()])
+        opposed = min(table.max(), -table.min()) > _OPPOSED * np.abs(table).max()
+        if not shares or len(zeros) > (1 if opposed else _STACKED):
             return [(zeros, load.used, UP)], {"used": Patch(color=UP), **keys}
         above, below, layers = zeros, zeros, []
         for name, share in shares.items():
             start = np.where(share >= 0, above, below)
             layers.append((start, start + share, self.subject.colors[name]))
             above, below = above + np.maximum(share, 0), below + np.minimum(share, 0)
-        if min(above.max(), -below.min()) > 1e-3 * max(above.max(), -below.min()):
+        if opposed:
             keys["sum"] = stroke("black", linestyle="", marker="D", markersize=4, mfc="white")
         return layers, robot_keys(self.subject.colors, shares) | keys
 
@@ -107,8 +110,6 @@ class ResourcesPicture(PanelPicture):
             _columns(axes, starts, ends, color)
         if "limit" in keys:
             axes.plot((entries[:, None] + [-0.5, 0.5]).ravel(), load.limit.repeat(2), color="black", linewidth=1.6)
-        if "sum" in keys:
-            axes.plot(entries, load.used, "D", color="black", markersize=4, mfc="white")
         limits = np.unique(load.limit[np.isfinite(load.limit)])
         bound = number(limits[0], 4) if len(limits) == 1 else "its limit"
         relation = f": {load.relation.replace('_', ' ')} {bound}" * ("limit" in keys)
@@ -134,7 +135,7 @@ class ResourcesPicture(PanelPicture):
                 axes.plot([limit, limit], [row - 0.06, row + 0.36], color="black", linewidth=2)
             if "sum" in own:
                 axes.plot(used, row + 0.15, "D", color="black", markersize=4, mfc="white")
-            words = sheet.wrapped(self._told(load), SMALL, 0.5)
+            words = sheet.wrapped(self._told(load), SMALL, 0.9)
             axes.text(0, row - 0.08, words, va="bottom", fontsize=SMALL if sheet.narrow else 9).set_in_layout(False)
         axes.set(xlim=(-0.01, 1.01), ylim=(len(gauges) - 0.55, -0.6))
         axes.set_axis_off()

@@ -18,6 +18,7 @@ from drco_ros.analysis.drawing.style import COLORS, short, whole_numbers
 
 _BARS = 60  # rounds that get a bar each
 _BLAMED = 5
+_INSTANT = 1e-6  # seconds: anything shorter is rounding
 
 
 def _blame(delay: Delay) -> str:
@@ -37,7 +38,7 @@ class RoundsPicture(Picture):
     @property
     def has_content(self) -> bool:
         """A single ordinary round has nothing to be compared with."""
-        timed = [each for each in self._delays if each.seconds > 0]
+        timed = [each for each in self._delays if each.seconds >= _INSTANT]
         return len(timed) > 1 or any(each.unusual for each in timed)
 
     @property
@@ -60,7 +61,7 @@ class RoundsPicture(Picture):
         tops = np.zeros(len(found))
         for label, (seconds, color) in kinds.items():
             heights = per_second * np.array(seconds)
-            if not heights.any():
+            if max(seconds) < _INSTANT:
                 continue
             if len(found) <= _BARS:
                 axes.bar(rounds, heights, bottom=tops, color=color)
