@@ -6,7 +6,7 @@ OLDEST := .venv-oldest
 # The ROS wheels are a whole ROS. What another one has put into the environment would break them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
 
-.PHONY: demo test test-long test-oldest differential searches richer carts integers nonconvex uncertainty crossing radios lint clean
+.PHONY: demo test test-long test-oldest differential searches richer audits carts integers nonconvex uncertainty crossing radios lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/drco run
@@ -32,6 +32,9 @@ searches: $(INSTALLED)
 
 richer: $(INSTALLED)
 	cd test && ../$(BIN)/python -m richer
+
+audits: $(INSTALLED)
+	cd test && ../$(BIN)/python -m audits
 
 integers: $(INSTALLED)
 	$(BIN)/python benchmarks/integers.py

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import yaml
-from bagging import detail, entries, forged, made, on, outcomes, record, write
+from bagging import detail, entries, forged, made, on, outcomes, passes, record, write
 
 from coupled import written
 from drco_ros.cli.main import main
@@ -154,3 +154,10 @@ def test_a_valid_decision_after_a_run_with_no_point_fails(conflict, tmp_path, re
         tmp_path / "bag", forged(entries(conflict), "rover/drco/decision", lambda each: setattr(each, "valid", True))
     )
     assert "rover was given a valid decision after `infeasible`" in detail(replayed(bag, status=1), "decisions")
+
+
+def test_an_uncertain_cost_that_is_never_near_zero_passes(tmp_path, replayed):
+    walker = {"uncertain": {"y": {"box": {"lower": 0, "upper": 1}}}, "objective": "100 + (x - y)**2"}
+    path = written(tmp_path, {"format": 1, "variables": {"x": {"lower": -2, "upper": 2}}, "agents": {"a": walker}})
+    record(tmp_path / "bag", load(path))
+    assert passes(replayed(tmp_path / "bag", "--fleet", path))

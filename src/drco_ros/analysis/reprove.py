@@ -223,7 +223,9 @@ def _judged(fleet: Fleet, restored: PointCheck, lead: Report) -> PointCheck:
 
 
 def _vector(trial: PointCheck) -> Array:
-    return np.concatenate([trial.point.get(each.name, np.zeros(1)) for each in trial.local.layout.variables])
+    """No result has the variable that stands for a worst cost, and the proof takes any value within its bounds."""
+    layout = trial.local.layout
+    return np.concatenate([trial.point.get(name, values) for name, values in layout.split(layout.origin).items()])
 
 
 def _unlikeness(trial: PointCheck, report: Report, costs: Sequence[float]) -> float:
