@@ -15,7 +15,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 from differential.cases import Case
 from drco_ros.analysis.audit import FAILED, PASSED, verdict
@@ -25,7 +24,7 @@ from drco_ros.model.file.reader import load
 from drco_ros.protocol.messages import Report
 from drco_ros.simulate import simulate
 from richer import cases
-from searches.trial import FAMILIES
+from searches.trial import FAMILIES, written
 
 KINDS = {
     "conic": lambda seed: Case("conic", 1, seed).document(),
@@ -37,9 +36,7 @@ KINDS = {
 
 def attempt(document, folder):
     """Words for what happened. Those in capitals are faults."""
-    path = folder / "fleet.yaml"
-    path.write_text(yaml.safe_dump(document, sort_keys=False))
-    fleet = load(path)
+    fleet = load(written(folder, document))
     with Recorder(folder / "honest", fleet, "simulate") as honest, Recorder(folder / "bold", fleet, "simulate") as bold:
 
         def overstate(robot, message, seconds):
