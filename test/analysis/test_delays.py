@@ -16,7 +16,7 @@ from drco_ros.model.live import Reading
 from drco_ros.protocol.holdings import is_holdings
 from drco_ros.simulate import Simulation
 from drco_ros.simulate.discs import TOPIC, discs, document
-from support import PROBLEMS, long
+from support import PROBLEMS
 
 EXPLAIN = PROBLEMS / "explain"
 QUICK = {"tolerance": 0.01}
@@ -55,6 +55,7 @@ def test_a_slow_link_is_named_in_every_round(tmp_path):
     assert culprits(write(tmp_path / "copy", entries(tmp_path / "bag"))) == {"the link robot2 -> robot3"}
 
 
+@pytest.mark.long
 def test_links_that_are_all_slow_are_not_named(tmp_path):
     found, _ = slowest(tmp_path, discs(3, algorithm=QUICK, network={"graph": "cycle"}), lambda *_: [20])
     assert {(delay.cause, delay.robot, delay.source, delay.culprit) for delay in found} == {("none", "", "", "")}
@@ -76,6 +77,7 @@ def test_a_robot_that_never_came_and_one_that_was_cut_off_are_named(tmp_path):
     assert delay.culprit == "no path from robot3 to robot1, robot2"
 
 
+@pytest.mark.long
 def test_a_robot_that_is_cut_off_within_a_run_is_not_called_silent(tmp_path):
     record(tmp_path / "bag", load(EXPLAIN / "one_cut_off.yaml"))
     assert culprits(tmp_path / "bag") == {"no path from drone to scout, carrier, rover"}
@@ -88,7 +90,7 @@ def test_a_robot_that_was_cut_off_and_came_back_is_named(graph, since, tmp_path)
     assert culprits(tmp_path / "bag") == {"robot3 was cut off"}
 
 
-@long
+@pytest.mark.long
 @pytest.mark.parametrize("seconds", [1, 8])
 def test_a_cut_that_the_file_does_not_state_is_named_too(seconds, tmp_path):
     def channel(sender, receiver, message):
@@ -103,7 +105,7 @@ def test_a_cut_that_the_file_does_not_state_is_named_too(seconds, tmp_path):
     assert culprits(tmp_path / "bag") == culprits(copy) == {"robot3 was cut off"}
 
 
-@long
+@pytest.mark.long
 def test_a_robot_that_hears_of_a_run_late_was_not_solving(tmp_path):
     fleet = discs(4, algorithm=QUICK, network={"graph": "cycle"})
     with Recorder(tmp_path / "bag", fleet, "simulate") as recorder:
@@ -189,6 +191,7 @@ def test_a_long_solve_on_a_complete_graph_is_no_fault_of_a_link(seconds, named, 
         write(tmp_path / "old", forged(messages, "gossip", without_holdings)),
     ):
         assert culprits(bag) == named
+        assert sum(each.seconds for each in of_last_run(bag)) == pytest.approx(simulation.now, abs=0.02)
         assert sum(each.travelling for each in of_last_run(bag)) < sum(each.solving for each in of_last_run(bag)) / 5
 
 
@@ -198,7 +201,7 @@ def test_a_conflict_and_the_gaps_of_roaming_robots_blame_nobody(case, tmp_path):
     assert read([tmp_path / "bag"]).notes == ()
 
 
-@long
+@pytest.mark.long
 @pytest.mark.parametrize("loss", [0.0, 0.1])
 def test_a_healthy_ring_blames_nobody(loss, tmp_path):
     fleet = load(EXPLAIN / "healthy_ring_40.yaml")
@@ -208,7 +211,7 @@ def test_a_healthy_ring_blames_nobody(loss, tmp_path):
     assert max(delay.seconds for delay in found) < 0.1
 
 
-@long
+@pytest.mark.long
 def test_of_a_hundred_runs_only_the_slow_one_has_a_culprit(tmp_path):
     record(tmp_path / "bag", load(EXPLAIN / "one_slow_run.yaml"))
     blamed = [(run.number, each) for run in read([tmp_path / "bag"]).runs for each in totals(delays(run))]

@@ -109,7 +109,15 @@ def test_an_sqlite_bag_whose_messages_are_still_in_its_log(small, tmp_path, repl
 def test_a_bag_of_results_alone_says_what_it_lacks(case, tmp_path, replayed):
     found = replayed(write(tmp_path / "bag", on(case.messages, "result")), "--fleet", CASE6)
     assert decision(found) == decision(case.live)
-    assert outcomes(found) == {"same point": "partial", "bounds": "partial", "counters": "skipped", "proof": "passed"}
+    assert outcomes(found) == {
+        "same point": "partial",
+        "bounds": "partial",
+        "counters": "skipped",
+        "proof": "passed",
+        "lower bound": "passed",
+        "infeasible": "not applicable",
+        "decisions": "not applicable",
+    }
     assert [note.split()[0] for note in found["notes"]] == [
         f"drco/{topic}" for topic in ("iterate", "termination", "gossip", "neighbors")
     ]

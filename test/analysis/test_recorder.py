@@ -18,7 +18,19 @@ from drco_ros.simulate.discs import discs, document
 from support import PROBLEMS
 
 FORMAT_1 = Path(__file__).with_name("format1")
-PASSED = dict.fromkeys(("same point", "bounds", "counters", "proof"), "passed")
+CHECKS = ("same point", "bounds", "counters", "proof", "lower bound", "infeasible", "decisions")
+
+
+def passed(*checks):
+    return {name: "passed" if name in checks else "not applicable" for name in CHECKS}
+
+
+PASSED = passed(*set(CHECKS) - {"infeasible"})
+BY_STATUS = {
+    "solved": PASSED,
+    "infeasible": passed("infeasible"),
+    "iteration_limit": passed("bounds", "counters", "lower bound"),  # with no point yet
+}
 
 PLAIN_READER = """
 import json, sys
@@ -79,7 +91,7 @@ def test_other_problems_and_endings(name, flags, status, tmp_path, capsys, repla
     live = drco_json(capsys, "simulate", file, *flags, "--record", tmp_path / "bag", status=code)
     found = replayed(tmp_path / "bag", "--fleet", file, status=code)
     assert {key: found[key] for key in live} == live
-    assert (found["status"], outcomes(found)) == (status, PASSED)
+    assert (found["status"], outcomes(found)) == (status, BY_STATUS[status])
 
 
 def test_a_bag_is_never_overwritten(case, capsys):
@@ -134,7 +146,7 @@ def test_a_bag_of_format_1_opens_whole(replayed):
     found = replayed(FORMAT_1 / "bag", "--fleet", FORMAT_1 / "fleet.yaml")
     live = json.loads((FORMAT_1 / "result.json").read_text())
     assert {key: found[key] for key in live} == live
-    assert (outcomes(found), found["notes"]) == (PASSED, [])
+    assert (outcomes(found), found["notes"]) == (PASSED | {"decisions": "not applicable"}, [])
     assert [run["audit"] for run in found["runs"]] == ["passed", "passed"]
     assert len(found["delays"]) == found["rounds"]
 

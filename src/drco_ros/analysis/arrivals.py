@@ -60,6 +60,11 @@ class Arrivals:
     def __iter__(self) -> Iterator[Flood]:
         return map(self._flood, sorted({number for part in self.parts for number in part.records}))
 
+    def reported(self, rounds: int) -> Array:
+        """When each robot ended the run after so many rounds."""
+        ends = (part.reports[-1] if part.history is not None else None for part in self.parts)
+        return np.array([end[0] if end and end[1].rounds == rounds else math.inf for end in ends])
+
     def _flood(self, number: int) -> Flood:
         written = np.array([part.records.get(number, (math.inf,))[0] for part in self.parts])
         left = [each.get(number, math.inf) for each in self._left]
@@ -87,7 +92,8 @@ class Arrivals:
             if lacked > since + SLOT:
                 row[author] = min(row[author], had)
             elif row[author] - since < LONG:
-                row[author] = since + SLOT
+                # After the last round, there is none that could take the time as its solving.
+                row[author] = since + SLOT if number + 1 in part.records else row[author]
             else:
                 row[author] = min(max(since, self._deaf_until(part.robot, author, since, row[author])) + SLOT, had)
 

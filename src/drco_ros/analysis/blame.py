@@ -23,6 +23,7 @@ from drco_ros.network.links import SILENCE
 
 SEVERAL = 4.0  # times what is usual
 OF_LINKS = ("link", "isolated")  # causes
+_LONG_SOLVE = 0.25  # seconds; a healthy process can lose less to a solver's import, or to a busy processor
 _NEVER_USUAL = 1.0  # seconds of a gap that counts however many there are
 _SAMPLE = 3  # rounds that it takes to tell what is usual
 
@@ -85,7 +86,8 @@ class Inquiry:
                 return self._slow_hop(flood.written, int(flood.written.argmin()), last)
         typical = max(_median(others) - start, 0.0)
         usual = max(typical, _median(np.delete(self._work, last, axis=1)))
-        if not is_long(wrote - start - typical) or wrote - start < SEVERAL * usual:
+        least = LONG if self._run.scene.notes.source == "simulate" else _LONG_SOLVE
+        if wrote - start - typical + EARLY < least or wrote - start < SEVERAL * usual:
             return NOBODY
         return Blame(wrote - start - typical, "counters" if counted else "solving", name)
 

@@ -86,6 +86,8 @@ def delays(run: RecordedRun) -> list[Delay]:
         start = closed
     inquiry = Inquiry(run, arrivals, work, hops)
     judged = [_judged(inquiry, each) for each in rounds]
+    if judged and not stuck:
+        judged[-1] = _with_ending(inquiry, arrivals, *judged[-1], start)
     if stuck and (blame := _never_ended(run, inquiry, arrivals, stuck, start)):
         seconds = max(run.span[1] - start, 0.0)
         shares = (0.0, 0.0, seconds) if blame.cause in (*OF_LINKS, "cut") else (seconds, 0.0, 0.0)
@@ -127,6 +129,20 @@ def _judged(inquiry: Inquiry, each: _Round) -> tuple[_Round, Blame]:
         waited = min(late.seconds, solving)
         solving, travelling = solving - waited, travelling + waited
     return replace(each, seconds=(solving, counting, travelling)), max(late, slow, key=lambda blame: blame.seconds)
+
+
+def _with_ending(
+    inquiry: Inquiry, arrivals: Arrivals, last: _Round, blame: Blame, start: float
+) -> tuple[_Round, Blame]:
+    """A long solve between the last round and the results counts to that round."""
+    ending = replace(last.flood, number=last.flood.number + 1, written=arrivals.reported(last.flood.number + 1))
+    known = np.where(ending.written < math.inf, ending.written, -math.inf)
+    if not is_long(seconds := float(known.max()) - start):
+        return last, blame
+    solving, counting, travelling = last.seconds
+    late = inquiry.late_author(ending, start, int(known.argmax()), counted=False)
+    longer = replace(last, seconds=(solving + seconds, counting, travelling))
+    return longer, max(blame, late, key=lambda each: each.seconds)
 
 
 def _never_ended(run: RecordedRun, inquiry: Inquiry, arrivals: Arrivals, flood: Flood, start: float) -> Blame | None:
