@@ -116,3 +116,13 @@ def test_an_error_cannot_steer_the_terminal(tmp_path, capsys):
     (tmp_path / "fleet.yaml").write_text('data: {"\\e[2J": {csv: "\\e[2J"}}')
     assert main(["check", str(tmp_path / "fleet.yaml")]) == 2
     assert "\x1b" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("fault", "status"), [(ZeroDivisionError, 0), (KeyboardInterrupt, 130)])
+def test_a_result_is_printed_whatever_stops_its_explanation(fault, status, monkeypatch, capsys):
+    def stop(*_):
+        raise fault
+
+    monkeypatch.setattr("drco_ros.explain.unrecorded.explained", stop)
+    assert main(["simulate", "--graph", "cycle", "--loss", "0", "--stop", "gap"]) == status
+    assert capsys.readouterr().out.startswith("solved\nwhat: ")

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drco_ros.agent.groups import main_group
 from drco_ros.analysis.arrivals import Arrivals, Flood
 from drco_ros.analysis.blame import NOBODY, OF_LINKS, Blame, Inquiry, is_long
 from drco_ros.analysis.recording import RecordedRun, listed
@@ -158,6 +159,11 @@ def _never_ended(run: RecordedRun, inquiry: Inquiry, arrivals: Arrivals, flood: 
             return Blame(seconds, "isolated", listed(group))
         blame = inquiry.late_record(flood)
         return None if blame is NOBODY else blame
+    groups, reporters = run.result.groups, [report.robot for report in run.reports]
+    largest = main_group(groups, reporters) if groups[1:] else ()
+    apart = [name for name in run.members if name not in largest]
+    if largest and set(apart) <= set(reporters):  # each side misses the other, and the smaller one is cut off
+        return Blame(seconds, "cut", listed(largest), listed(apart))
     if silent := [name for name in missing if name not in authors]:
         group = inquiry.cut_off(start, run.span[1])
         # By its links alone, a robot that died is cut off too. One that lives says that it misses the others.

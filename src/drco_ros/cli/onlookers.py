@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import logging
 import sys
 import tempfile
 from contextlib import ExitStack
@@ -91,7 +92,7 @@ class Onlookers(ExitStack):
             if result:
                 recorder.conclude(result)
             recorder.close()  # first, so that whoever sees the result finds the bag whole
-        status = output.finish(result, self._args, self._story(result)) if result else 0
+        status = self._print(result) if result else 0
         if recorder and recorder.error:
             print(recorder.error, file=sys.stderr)
             return 1
@@ -99,6 +100,17 @@ class Onlookers(ExitStack):
             from drco_ros.analysis.replay import replay
 
             pictures.write(replay([recorder.path], [self._fleet] if self._fleet else []), self._args)
+        return status
+
+    def _print(self, result: Result) -> int:
+        """The result is the fleet's, so neither Ctrl-C nor a fault while it is explained may lose it."""
+        story = None
+        try:
+            story = self._story(result)
+        except Exception:
+            logging.getLogger("drco").exception("the result stands, but a bug in drco_ros kept it from being explained")
+        finally:
+            status = output.finish(result, self._args, story)
         return status
 
     def _story(self, result: Result) -> Story | None:
