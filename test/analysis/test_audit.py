@@ -168,9 +168,9 @@ def noted_twins(found):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [*range(8), 84, 99])
+@pytest.mark.parametrize("seed", [*range(8), 63, 84, 99])
 def test_crashes_restarts_and_partitions_fail_no_audit(seed, tmp_path, monkeypatch):
-    """In the last two, a robot passes on a cancel that it sent before it restarted."""
+    """In 63, a run has no whole round. In the last two, a robot passes on a cancel that it sent before it restarted."""
     trial, twins = recorded_trial(seed, tmp_path / "bag", monkeypatch)
     found = replay([tmp_path / "bag"])
     assert [check for check in found.checks if check.outcome == FAILED] == []

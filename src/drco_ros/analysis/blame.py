@@ -63,7 +63,8 @@ class Inquiry:
 
     def __init__(self, run: RecordedRun, arrivals: Arrivals, work: Sequence[Array], hops: Sequence[Array]) -> None:
         self._run, self._arrivals, self._names = run, arrivals, arrivals.names
-        self._work, self._hops = np.array(work), np.array(hops)
+        shape = len(work), len(self._names)  # no round may have ended
+        self._work, self._hops = np.reshape(work, shape), np.reshape(hops, shape)
 
     @cached_property
     def _holdups(self) -> dict[str, str]:

@@ -16,6 +16,7 @@ from drco_ros.model.fleet import Fleet, dotted
 from drco_ros.protocol.status import Status
 
 PATIENCE = 5.0  # seconds: the user is waiting for an answer that is already there
+_QUICK = 1.5  # seconds of one robot's solve, above which no other is begun
 
 
 def explained(result: Result, fleet: Fleet, fed: bool, seconds: float) -> Story:
@@ -26,7 +27,7 @@ def explained(result: Result, fleet: Fleet, fed: bool, seconds: float) -> Story:
     if not (result.safe or result.status == Status.INFEASIBLE):
         return tell(result)
     robots = [robot for robot in fleet.robots if robot.name not in result.excluded]
-    if seconds > PATIENCE or any(robot.withheld or (fed and robot.live) for robot in robots):
+    if seconds > _QUICK or any(robot.withheld or (fed and robot.live) for robot in robots):
         return pointing_on(tell(result), result, "With --record DIR, `drco replay DIR --fleet FILE`")
     with suppress(InputError), np.errstate(all="ignore"):
         problems = {robot.name: LocalProblem(fleet.problem(robot.name), whole_rows=True) for robot in robots}
