@@ -111,9 +111,9 @@ def test_the_page_works_offline_and_names_stay_text(browser, tmp_path):
 
     start, clock = place(), texts(browser, "#clock")
     browser.find_element("id", "play").click()
-    wait_for(browser, lambda: place() != start)
+    wait_for(browser, lambda: place() != start and texts(browser, "#clock") != clock)
     browser.find_element("id", "play").click()
-    assert texts(browser, "#play") == ["Play"] and texts(browser, "#motion .link") and texts(browser, "#clock") != clock
+    assert texts(browser, "#play") == ["Play"] and texts(browser, "#motion .link")
 
     browser.find_element("id", "later").click()
     wait_for(browser, lambda: browser.title.endswith("run 2: solved"))

@@ -22,12 +22,12 @@ function startPlayer() {
     return parent.appendChild(element);
   };
 
-  const arrow = ([x0, y0], [x1, y1], color) => {
+  const arrow = ([x0, y0], [x1, y1], color, opacity) => {
     const tip = Math.hypot(x1 - x0, y1 - y0) - radius - 2;
     const turn = (Math.atan2(y1 - y0, x1 - x0) * 180) / Math.PI;
     if (tip < radius) return;
     const d = radius > 3 ? `M10 3H${tip}l-9 -3v6l9 -3` : `M0 0H${tip + radius}`; // off the axis, so that the way back shows too
-    const look = { stroke: color, fill: color, "stroke-width": radius > 3 ? 1 : 0.4 };
+    const look = { stroke: color, fill: color, opacity, "stroke-width": radius > 3 ? 1 : 0.4 };
     add("path", { class: "link", d, ...look, transform: `translate(${x0} ${y0}) rotate(${turn})` });
   };
 
@@ -45,7 +45,8 @@ function startPlayer() {
       const faint = Math.min(1, 10 / names.length);
       add("circle", { cx, cy, r, fill: color, "fill-opacity": 0.04 * faint, stroke: color, "stroke-opacity": 0.4 * faint });
     });
-    for (const [from, to, delivering] of frame.links) arrow(places[from], places[to], delivering ? "#444" : "#d7301f");
+    const opacity = Math.min(1, 400 / frame.links.length); // a dense graph stays transparent
+    for (const [from, to, delivering] of frame.links) arrow(places[from], places[to], delivering ? "#444" : "#d7301f", opacity);
     places.forEach(([cx, cy], robot) => {
       const dot = add("circle", { class: "robot", cx, cy, r: radius, fill: colors[robot] });
       add("title", {}, dot).textContent = names[robot];

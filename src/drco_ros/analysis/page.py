@@ -28,6 +28,7 @@ from drco_ros.model.words import duration
 
 _FRAMES, _FRAME_LINKS = 240, 200_000  # a large fleet gets fewer frames
 _ROWS = 20  # of one run's iterations, and of its rounds
+_RING = 20  # robots without positions; the links of more are a blot
 _NARROW = 699  # pixels; as in the style sheet
 
 
@@ -145,7 +146,7 @@ class Page:
             yield f"<h2>{text(heading)}</h2>\n<p>{prose(caption)}</p>"
             yield f'<picture><source media="(max-width: {_NARROW}px)" srcset="{_address(narrow, name)}">'
             yield f'<img id="{name}" alt="{text(heading)}" src="{_address(wide, name)}"></picture>'
-        if "motion" in wide.available:
+        if "motion" in wide.available and (located(run) or len(wide.roster) <= _RING):
             yield from _player(run, wide)
 
 

@@ -40,14 +40,14 @@ def tangents_at(central: Central, vector: Array) -> list[Piece]:
 
 
 def bindings(central: Central, found: Relaxation) -> tuple[Binding, ...]:
-    """The inequalities that bind, the dearest first."""
+    """The inequalities that bind: the resources, which are few and concern all, and then the dearest first."""
     prices: dict[Limit, float] = defaultdict(float)
     binding = set()
     for limit, price, binds in _priced(central, found):
         prices[limit] += price
         binding |= {limit} if binds else set()
     listed = (Binding(limit, price) for limit, price in prices.items() if limit in binding)
-    return tuple(sorted(listed, key=lambda each: -float(f"{each.price:.3g}")))
+    return tuple(sorted(listed, key=lambda each: (bool(each.limit.robot), -float(f"{each.price:.3g}"))))
 
 
 def _free(central: Central) -> Mask:
