@@ -5,7 +5,7 @@ to hold, and says what it holds itself. At first it leaves out what it has just 
 repeats grows with the quiet, and news ends that. On a thin link, a repeat also waits until the queues have drained, and
 goes out no faster than the budget allows.
 
-In a large fleet, news puts the next repeat off only while the round flows. After a stall, or on a new link, news is
+In a large fleet that relays, news puts a repeat off only while the round flows. After a stall or on a new link, news is
 likely another robot's repeat, and says nothing of whether this robot's pieces came through. If each such repeat put off
 all the others, a fleet that lost its records at once would send them again one robot at a time.
 """
@@ -57,6 +57,8 @@ class Repeats:
         self.reach = Reach(links, self.listeners, index)
         self._rounds, self._links, self._pace, self._index = rounds, links, links.pace, index
         self._crowd = max(1.0, len(index) / 8)  # in a large fleet, a quiet is more often a slow neighbour than a loss
+        # A small fleet saves bytes by taking turns. So does one in which all hear all, where a stall is often a queue.
+        self._takes_turns = self._crowd == 1 or (links.steady and len(links.audience) == len(index) - 1)
         self._random = random.Random(seed)
         self._news = -math.inf  # when the quiet began
         self._flowed = -math.inf  # when the last new piece came
@@ -132,11 +134,11 @@ class Repeats:
         self._flowed = self._rounds.news
 
     def _stands(self, now: float) -> bool:
-        """Whether the next repeat keeps its time in spite of news. A small fleet saves bytes by taking turns.
+        """Whether the next repeat keeps its time in spite of news.
 
         On a thin link, the others' repeats may bring news for long, and this robot's must go on beside them.
         """
-        return (self._firm and self._crowd > 1) or self._pace.is_thin(now)
+        return (self._firm and not self._takes_turns) or self._pace.is_thin(now)
 
     def _put_off(self, now: float) -> bool:
         """Until the link has room. What went before may still be in a queue, and then it is not lost."""
