@@ -1,5 +1,7 @@
 """The audit verifies `lower`, `infeasible`, the proofs' bounds and the decisions, and fails bags that deserve it."""
 
+import sys
+
 import numpy as np
 import pytest
 import yaml
@@ -161,3 +163,15 @@ def test_an_uncertain_cost_that_is_never_near_zero_passes(tmp_path, replayed):
     path = written(tmp_path, {"format": 1, "variables": {"x": {"lower": -2, "upper": 2}}, "agents": {"a": walker}})
     record(tmp_path / "bag", load(path))
     assert passes(replayed(tmp_path / "bag", "--fleet", path))
+
+
+@needs_solvers
+def test_without_the_mixed_solver_the_rest_of_the_audit_stands(tmp_path, replayed, monkeypatch):
+    variables = {"n": {"integer": True, "lower": 0, "upper": 9}}
+    path = written(tmp_path, {"format": 1, "variables": variables, "agents": {"a": {"objective": "abs(n - 2.4)"}}})
+    record(tmp_path / "bag", load(path))
+    for module in ("highspy", "pyscipopt"):
+        monkeypatch.setitem(sys.modules, module, None)
+    found = replayed(tmp_path / "bag", "--fleet", path)
+    assert (outcomes(found)["proof"], outcomes(found)["lower bound"]) == ("passed", "skipped")
+    assert "install" in detail(found, "lower bound")

@@ -9,6 +9,8 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from typing import TypeVar
 
 from drco_ros.agent.inputs import Frozen
 from drco_ros.analysis.audit import FAILED, NOT_APPLICABLE, PASSED, Check, Findings
@@ -17,6 +19,7 @@ from drco_ros.analysis.recording import RecordedRun, listed
 from drco_ros.analysis.reprove import Prover, tolerance_of
 from drco_ros.explain.causes import Binding, Conflict
 from drco_ros.explain.study import PATIENCE, Study, doubt
+from drco_ros.model.errors import InputError
 from drco_ros.protocol.messages import Report
 from drco_ros.protocol.status import Status
 
@@ -24,6 +27,7 @@ _COMBINATIONS = 8  # of the robots' possible readings, that one check tries
 _MIXED = ", to the mixed solver's tolerances"
 _OTHER_DATA = "the bag does not tell which readings the robots froze, and those that were tried do not bear it out"
 
+T = TypeVar("T")
 Choice = Mapping[str, Frozen]  # each member's live values
 Attempt = tuple[str, str]  # an outcome, or "" for none, and its detail
 
@@ -74,7 +78,7 @@ class Rederiver:
                 if outcome == PASSED:
                     return Check(findings.name, PASSED, detail)
                 attempts.append((outcome, detail))
-        except Unknown as cause:
+        except (Unknown, InputError) as cause:  # the second, as when this machine lacks the robots' mixed solver
             findings.gaps.append(str(cause))
             return findings.conclude("")
         if undecided := [detail for outcome, detail in attempts if outcome != FAILED]:
@@ -109,30 +113,31 @@ class Rederiver:
             self._last = key, Study(problems, settings, len(run.lead.excluded), self._patience)
         return self._last[1]
 
-    def _studies(self, run: RecordedRun) -> Iterator[Study]:
-        try:
-            for choice in itertools.islice(self._choices(run), _COMBINATIONS if self._source.fleets else 0):
-                yield self._study(run, choice)
-        except Unknown:
-            return
+    def _first(self, run: RecordedRun, tries: int, ask: Callable[[Study], T | None]) -> T | None:
+        """The first answer that the readings give which the robots may have frozen."""
+        with suppress(Unknown, InputError):
+            for choice in itertools.islice(self._choices(run), tries if self._source.fleets else 0):
+                if (found := ask(self._study(run, choice))) is not None:
+                    return found
+        return None
 
     def bindings(self, run: RecordedRun) -> tuple[Binding, ...] | None:
         """None without the fleet file, and if its optimum is not the run's."""
-        lead = run.lead
-        for study in itertools.islice(self._studies(run), 2 if run.result.safe else 0):
+
+        def ask(study: Study) -> tuple[Binding, ...] | None:
             trials = self._prover.problems(run) if study.needs_point else {}
             points = {name: each.point for name, each in trials.items() if not each.fault}
-            if (found := study.bindings(lead.lower, lead.upper, points)) is not None:
-                return found
-        return None
+            return study.bindings(run.lead.lower, run.lead.upper, points)
+
+        return self._first(run, 2, ask) if run.result.safe else None
 
     def conflict(self, run: RecordedRun) -> Conflict | None:
         """None without the fleet file, and if the conflict does not show in it."""
         result = run.result
-        for study in self._studies(run) if result.status == Status.INFEASIBLE else ():
-            if found := study.conflict(result.conflict or run.members, result.conflict_resources):
-                return found
-        return None
+        if result.status != Status.INFEASIBLE:
+            return None
+        robots = [name for name in result.conflict if name in run.members] or run.members
+        return self._first(run, _COMBINATIONS, lambda study: study.conflict(robots, result.conflict_resources))
 
 
 def _blamed(report: Report) -> tuple[tuple[str, ...], tuple[str, ...]]:
