@@ -175,3 +175,16 @@ def test_without_the_mixed_solver_the_rest_of_the_audit_stands(tmp_path, replaye
     found = replayed(tmp_path / "bag", "--fleet", path)
     assert (outcomes(found)["proof"], outcomes(found)["lower bound"]) == ("passed", "skipped")
     assert "install" in detail(found, "lower bound")
+
+
+@pytest.mark.long
+def test_a_false_bound_does_not_pass_by_the_readings_of_a_moment_before(tmp_path, replayed):
+    """The robots drive toward the meeting point, so older readings have a larger optimum."""
+    path = ROOT / "config" / "rendezvous.yaml"
+    live = record(tmp_path / "bag", load(path, count=2))
+
+    def bold(result):
+        result.lower = result.upper if result.run == live["run"] else result.lower
+
+    bag = write(tmp_path / "forged", forged(entries(tmp_path / "bag", notes=True), "result", bold))
+    assert outcomes(replayed(bag, "--fleet", path, status=1))["lower bound"] == "failed"

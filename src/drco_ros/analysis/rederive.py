@@ -94,13 +94,13 @@ class Rederiver:
         first, lacking = {}, defaultdict(list)
         for name in run.members:
             try:
-                first[name] = next(self._source.candidates(run, name, whole_rows=True))[0]
+                first[name] = next(self._prover.readings(run, name))
             except Unknown as cause:
                 lacking[str(cause)].append(name)
         if lacking:
             raise Unknown("; ".join(f"{cause} ({listed(names)})" for cause, names in lacking.items()))
         yield first
-        ranked = [self._prover.readings(run, name) if values else [values] for name, values in first.items()]
+        ranked = [list(self._prover.readings(run, name)) for name in first]
         for values in itertools.product(*ranked):
             if list(map(fingerprint, values)) != list(map(fingerprint, first.values())):
                 yield dict(zip(first, values, strict=True))

@@ -25,6 +25,7 @@ from drco_ros.model.settings import Algorithm
 from drco_ros.protocol.messages import PROOF, Report, VariableValue, Verdict
 
 _MAYBE_NEWER = "the bag lacks the run's start, and its live data, which may be newer, does not fit the result"
+_RECURS = 1e-9  # of a number, and at least this much
 _RESTATED = 1e-6  # of a proof's bound, and at least this much: rules and multipliers come back with rounding
 
 
@@ -117,17 +118,25 @@ class Prover:
                 found[name] = next(self.source.candidates(run, name, whole_rows=False))[1]
         return found
 
-    def readings(self, run: RecordedRun, name: str) -> list[Frozen]:
-        """The live values that a robot may have frozen. Those under which its proofs and its cost recur come first."""
-        report = _final(run, name)
-        if report and report.has_point:
+    def readings(self, run: RecordedRun, name: str) -> Iterator[Frozen]:
+        """The live values that a robot may have frozen, the likeliest first. Raises `Unknown` if there are none.
+
+        Where its proofs' bounds and its cost recur under some, it is one of those.
+        """
+        report, near, recurred = _final(run, name), [], False
+        if report and report.has_point and self.source.fleet_of(name).robot(name).live:
+            iterates = (each for _, each in run.parts[name].iterates.values())
+            costs = [each.upper_cost for each in iterates if each.upper_bound == report.upper][:1]
             with suppress(Unknown):
-                costs = [
-                    each.upper_cost for _, each in run.parts[name].iterates.values() if each.upper_bound == report.upper
-                ]
-                if sound := [each for each in self._trials(run, name) if not each.fault]:
-                    return [each.live for each in sorted(sound, key=lambda each: _unlikeness(each, report, costs[:1]))]
-        return [values for values, _ in self.source.candidates(run, name, whole_rows=False)]
+                for trial in (each for each in self._trials(run, name) if not each.fault):
+                    near.append((_unlikeness(trial, report, costs), trial.live))
+                    if near[-1][0] <= _RECURS:
+                        recurred = True
+                        yield trial.live
+        if near and not recurred:
+            yield from (values for _, values in sorted(near, key=lambda each: each[0]))
+        elif not near:
+            yield from (values for values, _ in self.source.candidates(run, name, whole_rows=True))
 
     @staticmethod
     def _costs(
@@ -231,7 +240,9 @@ def _vector(trial: PointCheck) -> Array:
 def _unlikeness(trial: PointCheck, report: Report, costs: Sequence[float]) -> float:
     terms = {label(term) for term in trial.local.rewritten.written.constraints}
     pairs = [(trial.bounds.get(each.term, math.inf), each.bound) for each in report.proofs if each.term in terms]
-    return sum(abs(found - said) for found, said in [*pairs, *((trial.cost, cost) for cost in costs)])
+    return sum(
+        abs(found - said) / max(1.0, abs(said)) for found, said in [*pairs, *((trial.cost, cost) for cost in costs)]
+    )
 
 
 def _overstated(trial: PointCheck, report: Report) -> Iterator[str]:
