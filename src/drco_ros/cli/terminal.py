@@ -11,6 +11,7 @@ from typing import TextIO
 
 from drco_ros.model.errors import printable
 from drco_ros.protocol.messages import Iterate, Message, Neighbors, Report, Termination
+from drco_ros.protocol.status import Status
 
 PERIOD = 0.1  # seconds between drawings
 
@@ -29,7 +30,9 @@ class _Row:
 
     def text(self) -> str:
         report, counters, links = self.report, self.counters, self.links
-        ended = report and (report.run, len(report.lower_history) + bool(report.missing)) >= (self.run, self.iteration)
+        final = report and report.run == self.run and not Status.of(report.status).provisional
+        reached = report and (report.run, len(report.lower_history) + bool(report.missing))
+        ended = final or (reached and reached >= (self.run, self.iteration))
         status = report.status if report and ended else "solving" if self.run else "waiting"
         slot, h, c, e = (counters.slot, counters.h, counters.c, f"{counters.e:.3g}") if counters else "----"
         hears = [name if name in links.delivering else f"({name})" for name in links.in_neighbors] if links else []
