@@ -8,7 +8,10 @@ import yaml
 from bagging import detail, entries, forged, made, on, outcomes, passes, record, write
 
 from coupled import written
+from drco_ros.algorithm.local import LocalProblem
 from drco_ros.cli.main import main
+from drco_ros.explain.study import Study
+from drco_ros.model.errors import InputError
 from drco_ros.model.file.reader import load
 from support import CASE6, PROBLEMS, ROOT, long, needs_solvers
 
@@ -175,6 +178,21 @@ def test_without_the_mixed_solver_the_rest_of_the_audit_stands(tmp_path, replaye
     found = replayed(tmp_path / "bag", "--fleet", path)
     assert (outcomes(found)["proof"], outcomes(found)["lower bound"]) == ("passed", "skipped")
     assert "install" in detail(found, "lower bound")
+
+
+@needs_solvers
+def test_a_solve_that_could_not_be_made_is_not_remembered_as_an_answer(tmp_path, monkeypatch):
+    """The runs of a bag share a study, so the second would get what the first left behind."""
+    variables = {"n": {"integer": True, "lower": 0, "upper": 9}}
+    fleet = load(written(tmp_path, {"format": 1, "variables": variables, "agents": {"a": {"objective": "n"}}}))
+    study = Study({"a": LocalProblem(fleet.problem("a"), whole_rows=True)}, fleet.algorithm)
+    for module in ("highspy", "pyscipopt"):
+        monkeypatch.setitem(sys.modules, module, None)
+    for _ in range(2):
+        with pytest.raises(InputError, match="install"):
+            study.is_refuted(["a"])
+        with pytest.raises(InputError, match="install"):
+            study.enclose(0.0, 0.0, 1e-3)
 
 
 @pytest.mark.long

@@ -85,7 +85,6 @@ class Study:
         slack = doubt(lower, tolerance)
         if self._known.lower >= lower - slack or self._known.upper < lower or lower in self._tried:
             return self._known
-        self._tried.add(lower)
         until = self._until()
         found = self._from_below(lower, max(upper - lower, tolerance / 4), slack, until)
         known = replace(self._known, lower=math.inf if found.refuted else max(self._known.lower, found.bound))
@@ -99,6 +98,7 @@ class Study:
             )
             known = Enclosure(max(known.lower, best.lower), min(known.upper, best.upper))
         self._known = known
+        self._tried.add(lower)
         return known
 
     def _from_below(self, claim: float, gap: float, slack: float, until: float) -> Relaxation:
@@ -130,14 +130,19 @@ class Study:
         """Whether no point satisfies these robots within those resources, or all. Both answers are proofs."""
         key = (frozenset(robots), None if resources is None else frozenset(resources))
         if key not in self._refuted:
-            group, until = self._group(robots, resources), self._until()
-            self._refuted[key] = True
-            if not self._central.solve(group, lambda _: 1.0, until, expected=math.inf).refuted:
-                # A local search looks for a point only where it has a cost.
-                question = Question(group.members, self._search == "local", group.sums)
-                outcome, _ = in_lockstep(self._problems, self._settings, question, until)
-                self._refuted[key] = False if outcome.status.safe else outcome.status == Status.INFEASIBLE or None
+            self._refuted[key] = self._refute(self._group(robots, resources))
         return self._refuted[key]
+
+    def _refute(self, group: Variant) -> bool | None:
+        until = self._until()
+        if self._central.solve(group, lambda _: 1.0, until, expected=math.inf).refuted:
+            return True
+        # A local search looks for a point only where it has a cost.
+        question = Question(group.members, self._search == "local", group.sums)
+        outcome, _ = in_lockstep(self._problems, self._settings, question, until)
+        if outcome.status.safe:
+            return False
+        return True if outcome.status == Status.INFEASIBLE else None
 
     def conflict(self, robots: Collection[str], resources: Sequence[str]) -> Conflict | None:
         """The constraints to blame in a conflict of robots. None unless it can be shown again."""
