@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,7 +16,7 @@ from drco_ros.algorithm import stopping
 from drco_ros.analysis.recording import RecordedRun, listed
 from drco_ros.analysis.trace import Slot
 from drco_ros.model.settings import Algorithm
-from drco_ros.protocol.messages import Iterate, Report, Termination, Verdict
+from drco_ros.protocol.messages import Iterate, Report, Termination, VariableValue, Verdict
 from drco_ros.protocol.status import Status
 
 PASSED, FAILED, PARTIAL, SKIPPED = "passed", "failed", "partial", "skipped"
@@ -74,10 +74,13 @@ def audit(run: RecordedRun) -> list[Check]:
     return [_point(run), _bounds(run), _counters(run)]
 
 
-def _bits(report: Report) -> object:
-    return tuple(
-        (each.name, each.shape, each.values.tobytes()) for each in (*report.x, *report.of_resources("used").values())
-    )
+def bits(variables: Iterable[VariableValue]) -> object:
+    """Equal only for values that are the same to the last bit."""
+    return tuple((each.name, tuple(each.shape), each.values.tobytes()) for each in variables)
+
+
+def _point_bits(report: Report) -> object:
+    return bits((*report.x, *report.of_resources("used").values()))
 
 
 def _agree(findings: Findings, what: str, said: Mapping[str, object]) -> None:
@@ -107,7 +110,7 @@ def _point(run: RecordedRun) -> Check:
     for part in run.parts.values():
         findings.faults += [f"{part.robot} has two versions of {what}" for what in part.contradictions]
     solved = [each for each in reports if Status.of(each.status).safe]
-    _agree(findings, "x", {each.robot: _bits(each) for each in solved})
+    _agree(findings, "x", {each.robot: _point_bits(each) for each in solved})
     _agree(findings, "the run's history", {each.robot: (each.run, each.history, each.excluded) for each in solved})
     for history in {each.history for each in solved}:
         together = [each for each in reports if each.history == history and each.status != Status.CANCELLED]
@@ -134,7 +137,7 @@ def _point(run: RecordedRun) -> Check:
     findings.lack("the proven iterate", [name for name in run.members if name in lacking])
     if not any(each.has_point for each in reports):
         return findings.conclude("no robot claims a point", NOT_APPLICABLE)
-    holders = sum(_bits(each) == _bits(run.lead) for each in reports)
+    holders = sum(_point_bits(each) == _point_bits(run.lead) for each in reports)
     return findings.conclude(f"{holders} of {len(run.members)} robots hold the point that all proved, bit for bit")
 
 

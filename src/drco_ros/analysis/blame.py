@@ -19,6 +19,7 @@ from drco_ros.analysis.recording import listed
 from drco_ros.analysis.shelf import between
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import EARLY
+from drco_ros.network.connectivity import islands
 from drco_ros.network.links import SILENCE
 
 SEVERAL = 4.0  # times what is usual
@@ -162,16 +163,13 @@ class Inquiry:
     def _groups(self, time: float, delivering: bool) -> list[set[str]]:
         """The members that links join, whichever way. One group, unless the bag has every member's links."""
         members = self._run.members
-        group = {name: {name} for name in members}
+        edges = []
         for name in members:
             if not (now := between(self._run.scene.links.get(name, ()), time, time)):
                 return [set(members)]
             links = now[0][1]
-            for other in links.delivering if delivering else links.in_neighbors:
-                if other in group and group[other] is not group[name]:
-                    group[name] |= group[other]
-                    group.update(dict.fromkeys(group[other], group[name]))
-        return list({id(each): each for each in group.values()}.values())
+            edges += [(source, name) for source in (links.delivering if delivering else links.in_neighbors)]
+        return islands(members, edges)
 
     def _unheard(self, flood: Flood, suspects: Sequence[int], start: float, end: float) -> tuple[str, ...]:
         """A cut too short for the links to show: one robot got no record and gave none, while the rest had all."""

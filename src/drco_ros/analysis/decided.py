@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
-from drco_ros.analysis.audit import NOT_APPLICABLE, Check, Findings
+from drco_ros.analysis.audit import NOT_APPLICABLE, Check, Findings, bits
 from drco_ros.analysis.recording import RecordedRun, between
 from drco_ros.model.words import counted
-from drco_ros.protocol.messages import VariableValue
 from drco_ros.protocol.status import Status
 
 LAG = 2.0  # seconds by which a recorder may hear a decision before or after its result
@@ -29,13 +27,9 @@ def check_decisions(run: RecordedRun, since: float = -math.inf, until: float = m
                 findings.require(
                     Status.of(report.status).safe, f"{name} was given a valid decision after `{report.status}`"
                 )
-                same = _bits(each.x) == _bits(report.x) and _bits(each.own) == _bits((*report.plan, *report.rules))
+                same = bits(each.x) == bits(report.x) and bits(each.own) == bits((*report.plan, *report.rules))
                 findings.require(same, f"the decision of {name} is not the point of its result")
     if not findings.checked:
         held = "none of this run is marked valid" if run.scene.decisions else "the bag holds none"
         return findings.conclude(held, NOT_APPLICABLE)
     return findings.conclude(f"{counted(findings.checked // 2, 'valid decision')}, each its robot's safe point")
-
-
-def _bits(variables: Iterable[VariableValue]) -> list[object]:
-    return [(each.name, tuple(each.shape), each.values.tobytes()) for each in variables]

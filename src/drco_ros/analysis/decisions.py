@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drco_ros.agent.decision import Decision
-from drco_ros.analysis.format import DECISION_TYPE, build, typestore
+from drco_ros.analysis.format import DECISION_TYPE, build, stamped, typestore
 from drco_ros.analysis.shelf import Shelf, Shelved
 from drco_ros.protocol.messages import VariableValue
 
@@ -24,10 +24,9 @@ def serialized(decision: Decision, stamp: int, frame: str) -> bytes:
             for each in values
         ]
 
-    when = build("builtin_interfaces/msg/Time", sec=stamp // 10**9, nanosec=stamp % 10**9)
     message = build(
         DECISION_TYPE,
-        header=build("std_msgs/msg/Header", stamp=when, frame_id=frame),
+        header=stamped(stamp, frame),
         valid=decision.valid,
         reason=decision.reason,
         run=decision.run,

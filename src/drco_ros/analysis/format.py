@@ -59,3 +59,9 @@ def recognise(data: bytes) -> tuple[str, str] | None:
 def build(name: str, /, **fields: Any) -> Any:
     """A standard message, such as `build("std_msgs/msg/String", data="")`."""
     return typestore().types[name](**fields)
+
+
+def stamped(stamp: int, frame: str) -> Any:
+    """A message's header. `stamp` is in nanoseconds."""
+    when = build("builtin_interfaces/msg/Time", sec=stamp // 10**9, nanosec=stamp % 10**9)
+    return build("std_msgs/msg/Header", stamp=when, frame_id=frame)

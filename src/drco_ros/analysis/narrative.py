@@ -52,7 +52,7 @@ def _with_delays(story: Story, run: RecordedRun, summary: RunSummary, usual: flo
     if summary.slow:
         times = f", {rough(summary.seconds / usual)} times the usual {duration(usual)}" if usual else ""
         what = f"This run took {duration(summary.seconds)}{times}. {what}"
-    found = delays(run)
+    found = delays(run) if summary.cause else []
     if culprits := totals(found)[:_CULPRITS]:
         held = [
             f"{ITEM}{culprit}: {duration(seconds)} in {counted(rounds, 'round')}"

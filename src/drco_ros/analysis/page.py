@@ -134,7 +134,8 @@ class Page:
                 "audit", ("Check", "Outcome", "Detail"), [(c.name, _outcome(c.outcome), c.detail) for c in checks]
             )
         yield from _iterations(run)
-        yield from _rounds(run)
+        if replay.summaries[run].cause:
+            yield from _rounds(run)
         yield "</main>"
 
     def _pictures(self, run: RecordedRun) -> Iterator[str]:
@@ -193,10 +194,10 @@ def _iterations(run: RecordedRun) -> Iterator[str]:
 
 
 def _rounds(run: RecordedRun) -> Iterator[str]:
-    if unusual := sorted((each for each in delays(run) if each.unusual), key=lambda each: -each.seconds)[:_ROWS]:
-        yield "<h2>Rounds that were held up</h2>"
-        rows = [(each.round, duration(each.seconds), each.culprit) for each in unusual]
-        yield from table("rounds", ("Round", "Took", "Held up by"), rows)
+    unusual = sorted((each for each in delays(run) if each.unusual), key=lambda each: -each.seconds)[:_ROWS]
+    yield "<h2>Rounds that were held up</h2>"
+    rows = [(each.round, duration(each.seconds), each.culprit) for each in unusual]
+    yield from table("rounds", ("Round", "Took", "Held up by"), rows)
 
 
 def _player(run: RecordedRun, figures: Figures) -> Iterator[str]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 from drco_ros.agent.inputs import Frozen
 from drco_ros.algorithm.local import LocalProblem
 from drco_ros.analysis.recording import RecordedRun, between, listed
+from drco_ros.explain.plans import has_robots, has_variables
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet, full_topic
@@ -38,12 +39,11 @@ class RecordedProblems:
 
     def match(self, lead: Report) -> None:
         """Raises `InputError` for another fleet's file."""
-        recorded = [(each.name, each.shape) for each in lead.x]
         for fleet in self.fleets:
-            if sorted(fleet.roster) != sorted(lead.roster):
+            if not has_robots(fleet, lead):
                 raise InputError(f"is not this bag's fleet, whose robots are {listed(lead.roster)}", fleet.place)
-            if lead.has_point and [(each.name, each.shape) for each in fleet.variables] != recorded:
-                shapes = listed(f"{name} {list(shape)}" for name, shape in recorded)
+            if not has_variables(fleet, lead):
+                shapes = listed(f"{each.name} {list(each.shape)}" for each in lead.x)
                 raise InputError(f"is not this bag's fleet, whose variables are {shapes}", fleet.place)
 
     def fleet_of(self, name: str) -> Fleet:

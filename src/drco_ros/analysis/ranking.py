@@ -48,6 +48,11 @@ class RunSummary:
         """A local search or a deadline ends every run as `feasible`."""
         return self.severity > 1
 
+    @property
+    def went_wrong(self) -> bool:
+        """It ended without a safe point, or failed the audit."""
+        return self.severity > 2
+
 
 def seconds_of(run: RecordedRun) -> float:
     return run.span[1] - run.span[0]

@@ -29,6 +29,7 @@ from drco_ros.analysis.format import (
     READING_TYPES,
     TYPES,
     build,
+    stamped,
     typestore,
 )
 from drco_ros.model.errors import InputError, Place
@@ -213,10 +214,9 @@ def _odometry(reading: Reading, stamp: int, frame: str) -> Any:
     pose = geometry("Pose", position=geometry("Point", x=x, y=y, z=z), orientation=facing)
     twist = geometry("Twist", linear=still, angular=still)
     covariance = np.zeros(36) if reading.covariance is None else np.pad(reading.covariance, (0, 3)).ravel()
-    when = build("builtin_interfaces/msg/Time", sec=stamp // 10**9, nanosec=stamp % 10**9)
     return build(
         READING_TYPES["odometry"],
-        header=build("std_msgs/msg/Header", stamp=when, frame_id=frame),
+        header=stamped(stamp, frame),
         child_frame_id="",
         pose=geometry("PoseWithCovariance", pose=pose, covariance=covariance),
         twist=geometry("TwistWithCovariance", twist=twist, covariance=np.zeros(36)),

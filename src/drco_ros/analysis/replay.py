@@ -6,7 +6,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -81,7 +81,7 @@ class Replay:
         return account(story, run, self.summaries[run], self.usual, self.audits.get(run, ()), followed)
 
     def listing(self) -> list[dict[str, Any]]:
-        return [{key: getattr(each, key) for key in each.__slots__} for each in self.summaries.values()]
+        return [asdict(each) for each in self.summaries.values()]
 
     def to_json(self) -> dict[str, Any]:
         causes = {"binding": self.rederiver.bindings(self.run), "conflict": self.conflict(self.run)}

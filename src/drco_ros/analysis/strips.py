@@ -11,7 +11,6 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from matplotlib.ticker import MaxNLocator
 
-from drco_ros.analysis.audit import FAILED
 from drco_ros.analysis.markup import text
 from drco_ros.analysis.ranking import RunSummary
 from drco_ros.analysis.validity import Stretch
@@ -29,10 +28,11 @@ Validity = Mapping[tuple[str, str], Sequence[Stretch]]
 
 def kind_of(summary: RunSummary) -> str:
     """The class that colours a run."""
-    status = Status.of(summary.status)
-    if summary.audit == FAILED or not (status.safe or status == Status.UNFINISHED):
+    if summary.went_wrong:
         return "bad"
-    return "slow" if summary.stands_out else "good" if status.safe else "open"
+    if summary.stands_out:
+        return "slow"
+    return "good" if Status.of(summary.status).safe else "open"
 
 
 class Strips:

@@ -6,7 +6,7 @@ import cmath
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from drco_ros.analysis.recording import RecordedRun, between
 from drco_ros.model.settings import SLOT, Edge
-from drco_ros.network.connectivity import stretches
+from drco_ros.network.connectivity import stretches, strongly_connected
 
 Interval = tuple[float, float]  # start, length
 States = dict[bool, list[Interval]]  # when a link was up, by whether it delivered
@@ -47,29 +47,12 @@ def outages(run: RecordedRun) -> list[Interval]:
         return []
     graphs = stretches([(time, each.robot, each.delivering) for part in series for time, each in part], start, end)
     times = [*(start + slot * SLOT for slot, _ in graphs), end]
-    connected = lru_cache(1024)(lambda edges: _connects(members, edges))
+    connected = lru_cache(1024)(lambda edges: strongly_connected(members, edges))
     found: list[Interval] = []
     for (_, edges), (begin, until) in zip(graphs, itertools.pairwise(times), strict=True):
         if until > begin and not connected(edges):
             _extend(found, begin, until)
     return found
-
-
-def _connects(members: Sequence[str], edges: Iterable[Edge]) -> bool:
-    """Whether the first member reaches all and is reached by all. Thousands of graphs are too many for networkx."""
-    ahead: dict[str, list[str]] = {name: [] for name in members}
-    behind: dict[str, list[str]] = {name: [] for name in members}
-    for source, target in edges:
-        if source in ahead and target in ahead:
-            ahead[source].append(target)
-            behind[target].append(source)
-    for following in (ahead, behind):
-        reached = list(members[:1])
-        for name in reached:
-            reached += following.pop(name, ())
-        if following:
-            return False
-    return True
 
 
 def _extend(intervals: list[Interval], begin: float, until: float) -> None:

@@ -52,14 +52,15 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _lines(found: Replay) -> Iterator[str]:
-    labels, timeline = found.recording.labels, _timeline(found)
+    labels = found.recording.labels
     several, story = len(labels) > 1, found.story(found.run)
-    if several and not found.chosen:
+    overview_first = several and not found.chosen
+    if overview_first:
         yield overview(found.summaries.values(), found.usual)
         if (worst := found.summaries[found.worst]).stands_out:
             yield from ("", f"run {worst.run} is the worst: {worst.status}")
             yield from told(found.story(found.worst))
-        yield from timeline
+        yield from _timeline(found)
         yield ""
     if several:
         yield f"run {labels[found.run]} (--run shows another):"
@@ -70,7 +71,8 @@ def _lines(found: Replay) -> Iterator[str]:
         yield f"  and {len(found.checks) - 2 * _RUNS:,} more that failed; --json lists all"
     if found.delays:
         yield from _delays(found)
-    yield from timeline  # unless it came first
+    if not overview_first:
+        yield from _timeline(found)
     if found.recording.notes:
         yield from ("", "about the recording:", *(f"  {note}" for note in found.recording.notes))
 

@@ -241,7 +241,7 @@ def _eased(block: Block, give: int) -> Block:
     assert block.divisors is not None
     own = np.flatnonzero(block.divisors)
     weights = 1 / block.divisors[own]
-    is_equality = block.cones[:, 0].repeat(block.cones[:, 1].astype(np.intp))[own] == Cone.ZERO
+    is_equality = block.rows_of(Cone.ZERO)[own]
     count = int(is_equality.sum())
     helpers = give + 1 + block.extra + np.arange(count)
     columns = np.full(len(own), give)

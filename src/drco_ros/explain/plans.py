@@ -59,10 +59,17 @@ def _is_sound(each: VariableValue) -> bool:
 
 
 def fits(fleet: Fleet, lead: Report) -> bool:
-    """Whether the file has the report's robots and shared variables."""
+    return has_robots(fleet, lead) and has_variables(fleet, lead)
+
+
+def has_robots(fleet: Fleet, lead: Report) -> bool:
+    return sorted(fleet.roster) == sorted(lead.roster)
+
+
+def has_variables(fleet: Fleet, lead: Report) -> bool:
+    """The shared ones. A report without a point names none."""
     shapes = [(each.name, each.shape) for each in fleet.variables]
-    same_variables = not lead.has_point or shapes == [(each.name, each.shape) for each in lead.x]
-    return same_variables and sorted(fleet.roster) == sorted(lead.roster)
+    return not lead.has_point or shapes == [(each.name, each.shape) for each in lead.x]
 
 
 def without_live_data(fleet: Fleet, name: str) -> Problem:

@@ -78,7 +78,7 @@ def _priced(central: Central, found: Relaxation) -> Iterator[tuple[Limit, float,
         # Beside whole numbers that are held, a row without any other variable has an arbitrary multiplier.
         is_free = np.append(free, np.ones(block.extra, bool))[block.columns]
         moves = np.bincount(block.rows[is_free], minlength=len(block.constant)) > 0
-        own = moves & (block.cones[:, 0].repeat(block.cones[:, 1].astype(np.intp)) == Cone.MARGIN)
+        own = moves & block.rows_of(Cone.MARGIN)
         multipliers, slacks = (problem.of_block(each, position)[own] for each in (solution.dual, solution.rows))
         weighty = multipliers * scale / cost_unit > np.maximum(slacks / scale, _NEGLIGIBLE)
         yield piece.limit, float((multipliers / block.divisors[own]).sum()), bool(weighty.any())

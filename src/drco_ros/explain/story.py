@@ -89,9 +89,9 @@ def _sentence(words: str) -> str:
     return words if words.endswith((".", ":", "?")) else f"{words}."
 
 
-def _aftermath(result: Result) -> str:
+def _aftermath(result: Result, subject: str = "It") -> str:
     best = " Its best point so far is proven safe, and is shown." if result.x is not None else ""
-    return f" It gives no decision to act on.{best}"
+    return f" {subject} gives no decision to act on.{best}"
 
 
 def _items(lines: Sequence[str]) -> Iterator[str]:
@@ -218,7 +218,7 @@ def holdups(result: Result) -> dict[str, str]:
 
 def _timeout(result: Result) -> Story:
     unfit = holdups(result)
-    aftermath = _aftermath(result).replace("It gives", "The run gives")
+    aftermath = _aftermath(result, "The run")
     why = list(_items([f"{name}: {cause}" for name, cause in unfit.items()]))
     if why:
         why.insert(0, "A robot takes no part in a run while a reading is missing, old or rejected:")

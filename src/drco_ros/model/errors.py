@@ -29,7 +29,7 @@ class InputError(ValueError):
 
     def __init__(self, cause: str, place: Place | None = None) -> None:
         message = f"{place}: {cause}" if place and str(place) else cause
-        super().__init__("\n".join(map(printable, message.split("\n"))))  # a program's traceback shows it too
+        super().__init__(printable_lines(message))  # a program's traceback shows it too
         self.cause = cause
         self.place = place
 
@@ -57,6 +57,10 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 def printable(text: str) -> str:
     """What a file, a peer or a bag says must not steer the terminal."""
     return "".join(each if each.isprintable() else "?" for each in text)
+
+
+def printable_lines(text: str) -> str:
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def quoted(text: str) -> str:

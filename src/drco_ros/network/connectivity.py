@@ -25,6 +25,11 @@ def strongly_connected(roster: Sequence[str], edges: Iterable[Edge]) -> bool:
     return bool(nx.is_strongly_connected(_graph(roster, edges)))
 
 
+def islands(roster: Sequence[str], edges: Iterable[Edge]) -> list[set[str]]:
+    """The sets of robots that links join, whichever way, in the order of their first robots."""
+    return list(nx.weakly_connected_components(_graph(roster, edges)))
+
+
 def components(roster: Sequence[str], changes: Iterable[Change], start: float, end: float) -> list[set[str]]:
     """The sets of robots that reach each other over the links that delivered at any time in between."""
     edges = {edge for _, graph in stretches(changes, start, end) for edge in graph}

@@ -6,19 +6,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from drco_ros.agent.health import Health
-from drco_ros.model.errors import printable
+from drco_ros.model.errors import printable_lines
 from drco_ros.protocol.messages import Report
 from drco_ros.protocol.status import Status
 
 QUIET = 30.0  # seconds before the same words are said again
 
 
-def _plain(words: str) -> str:
-    """They may hold a peer's words, or a frame's name. rclpy writes to the terminal itself."""
-    return "\n".join(map(printable, words.split("\n")))
-
-
 class Log:
+    """Its words may hold a peer's, or a frame's name, and rclpy writes them to the terminal itself."""
+
     def __init__(self, logger: Any) -> None:
         self._logger = logger
         self._standing: set[str] = set()  # what held at the last look
@@ -27,9 +24,9 @@ class Log:
         self._place: tuple[int, int] | None = None  # the run and the round at the last look
 
     def greet(self, words: str, warnings: Iterable[str] = ()) -> None:
-        self._logger.info(_plain(words))
+        self._logger.info(printable_lines(words))
         for warning in warnings:
-            self._logger.warning(_plain(warning))
+            self._logger.warning(printable_lines(warning))
 
     def look(self, health: Health, name: str, now: float) -> None:
         """Say what is new. A wait for others is news when it has lasted from the last look."""
@@ -48,9 +45,9 @@ class Log:
                 self._status = ""  # the next `solved` then says that this is over
             # rclpy allows one severity for each line that logs.
             if words in faults:
-                self._logger.warning(_plain(words))
+                self._logger.warning(printable_lines(words))
             else:
-                self._logger.info(_plain(words))
+                self._logger.info(printable_lines(words))
         self._standing = {*faults, *waits}
 
     def result(self, report: Report) -> None:
@@ -61,4 +58,5 @@ class Log:
         if Status.of(report.status).safe_for_all:
             self._logger.info(f"run {report.run}: {report.status}, cost {report.upper:.7g}")
         else:
-            self._logger.warning(_plain(f"run {report.run}: {report.status}: {report.reason}".removesuffix(": ")))
+            words = f"run {report.run}: {report.status}: {report.reason}".removesuffix(": ")
+            self._logger.warning(printable_lines(words))

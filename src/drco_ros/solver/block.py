@@ -65,6 +65,10 @@ class Block:
     def helper_ranges(self) -> Array:
         return whole_line(self.extra) if self.ranges is None else self.ranges
 
+    def rows_of(self, cone: Cone) -> Mask:
+        """Which rows belong to a cone of this kind."""
+        return np.asarray(self.cones[:, 0].repeat(self.cones[:, 1].astype(np.intp)) == cone)
+
     @property
     def is_convex(self) -> bool:
         return not ((self.cones[:, 0] >= Cone.WHOLE) & (self.cones[:, 0] <= Cone.LOG)).any()

@@ -22,7 +22,6 @@ from drco_ros.algorithm.inner.search.room import (
     with_room,
 )
 from drco_ros.algorithm.inner.search.task import SearchTask
-from drco_ros.model.arrays import Mask
 from drco_ros.solver.anchor import anchored
 from drco_ros.solver.block import Block, Cone, cone_table
 from drco_ros.solver.columns import Units
@@ -82,7 +81,7 @@ class Descent:
         # A softened block ends with the rows that say that its misses are at least 0.
         miss = 0.0
         for position in tangents:
-            count = _margins(placed[position][0]).sum()
+            count = placed[position][0].rows_of(Cone.MARGIN).sum()
             misses = problem.of_block(found.upper.rows, position)[::-1][:count]
             miss += float(misses[misses > found.restriction * problem.scales[position] / 2].sum())
         self._miss_before, self._miss = self._miss, miss
@@ -113,13 +112,9 @@ class Descent:
         return with_room(problem, task, restriction)
 
 
-def _margins(block: Block) -> Mask:
-    return np.asarray(block.cones[:, 0].repeat(block.cones[:, 1].astype(np.intp)) == Cone.MARGIN)
-
-
 def _softened(block: Block, variables: int, price: float) -> Block:
     """Each MARGIN row gains a helper column s >= 0, and the cost gains price * s."""
-    rows = np.flatnonzero(_margins(block))
+    rows = np.flatnonzero(block.rows_of(Cone.MARGIN))
     count, height = len(rows), len(block.constant)
     if not count:
         return block
