@@ -39,6 +39,7 @@ from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
+from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import EARLY
 from drco_ros.network.links import Links
 from drco_ros.protocol import codec, pieces
@@ -84,15 +85,16 @@ class StateMachine:
         now: float = 0.0,
         backend: Backend = run_clarabel,
         timing: Timing = REAL,
+        memo: Memo = NO_MEMO,
     ) -> None:
         self.name = name
-        self.fleet = fleet = fleet.as_known_to(name)
+        self.fleet = fleet = memo.call(fleet.as_known_to, name)
         self.topics = followed_topics(fleet, name)
         self.drops: Counter[str] = Counter()
-        self._boot, self._backend, self._timing = boot, backend, timing
-        self._inputs = Inputs(fleet, name)
+        self._boot, self._backend, self._timing, self._memo = boot, backend, timing, memo
+        self._inputs = Inputs(fleet, name, memo)
         self.links = Links(fleet, name, now)
-        self._profiles = Profiles(fleet, name, boot)
+        self._profiles = Profiles(fleet, name, boot, memo)
         seed = f"{fleet.network.seed} {name}"
         notices = Notices(name, boot, self._profiles.fingerprint, fleet.index, seed)
         self._fitness = Fitness(name, self._inputs, notices, self.drops)
@@ -308,7 +310,9 @@ class StateMachine:
         members = tuple(name for name in fleet.roster if name not in excluded)
         settings = (fleet.algorithm, fleet.network.window, fleet.network.seed)
         absent, clock = len(fleet.roster) - len(members), RunClock(fleet.runs.deadline, self._timing)
-        return RunContext(fleet.name, self.name, members, number, *settings, absent=absent, clock=clock)
+        return RunContext(
+            fleet.name, self.name, members, number, *settings, absent=absent, clock=clock, memo=self._memo
+        )
 
     def _open(self, number: int, excluded: tuple[str, ...], now: float, kind: Kind = Kind.OPEN) -> None:
         last = self._run

@@ -17,6 +17,7 @@ from drco_ros.algorithm.schedule import SCHEDULE_CLASSES
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.formula import Formula
+from drco_ros.model.memo import NO_MEMO, Memo
 
 
 def compile_problem(
@@ -95,11 +96,11 @@ class _Compiled:
 class Inputs(Readings):
     """A robot's readings, and its problem with them frozen in."""
 
-    def __init__(self, fleet: Fleet, name: str) -> None:
+    def __init__(self, fleet: Fleet, name: str, memo: Memo = NO_MEMO) -> None:
         super().__init__(fleet, name)
-        self._name = name
+        self._name, self._memo = name, memo
         self._snapshot = Snapshot(fleet, self.values)
-        checked = check_robot(fleet, name)
+        checked = memo.call(check_robot, fleet, name)
         self._compiled = None  # any will do, since it only saves work, so threads may replace it at will
         if checked and not self.lacking:
             self._compiled = _Compiled(self._snapshot, checked, bool(checked.facts))
@@ -141,13 +142,17 @@ class Inputs(Readings):
         last = self._compiled
         if last and last.snapshot is snapshot:
             return last.local
+        inputs = compile_problem, snapshot.fleet, self._name, snapshot.values
+        local, uses_premises = self._memo.recall(inputs, lambda: self._compile(snapshot, last))
+        self._compiled = _Compiled(snapshot, local, uses_premises)
+        return local
+
+    def _compile(self, snapshot: Snapshot, last: _Compiled | None) -> tuple[LocalProblem, bool]:
         if last and (changed := self._changed(last, snapshot.fleet)) is not None:
             local = compile_problem(snapshot.fleet, self._name, snapshot.values, last.local, changed)
-            self._compiled = _Compiled(snapshot, local, last.uses_premises or bool(local.facts))
-        else:
-            local = compile_problem(snapshot.fleet, self._name, snapshot.values)
-            self._compiled = _Compiled(snapshot, local, bool(local.facts))
-        return local
+            return local, last.uses_premises or bool(local.facts)
+        local = compile_problem(snapshot.fleet, self._name, snapshot.values)
+        return local, bool(local.facts)
 
     def _changed(self, last: _Compiled, fleet: Fleet) -> frozenset[Formula] | None:
         """The constraints that must be compiled again beside those with live data, or None if all must."""

@@ -34,7 +34,7 @@ class OwnRun:
         self.context = context
         self.local = local
         self.warm = warm  # from the last run, and at the end for the next
-        self.judge = Judge(local, warm)
+        self.judge = Judge(local, warm, context.memo)
         self.best = BestSoFar()
 
 

@@ -50,10 +50,9 @@ def first_surfaces(local: LocalProblem, schedule: Schedule, warm: WarmStart) -> 
 
 def cold_start(local: LocalProblem, schedule: Schedule) -> list[Surface]:
     """The first surfaces of a run with no warm start. They are made once for each problem."""
-    key = (type(schedule), schedule.robots)
-    if key not in local.cold_starts:
-        local.cold_starts[key] = first_surfaces(local, schedule, {})
-    return list(local.cold_starts[key])
+    if schedule.kind not in local.cold_starts:
+        local.cold_starts[schedule.kind] = first_surfaces(local, schedule, {})
+    return list(local.cold_starts[schedule.kind])
 
 
 class FiniteSets:
@@ -64,6 +63,11 @@ class FiniteSets:
         self._points: dict[int, RowPoints] = {}
         self._offered: dict[tuple[int, Sides], int] = {}  # when a row last gave a surface to these problems
         self._iteration = 0
+
+    @property
+    def state(self) -> object:
+        given = {index: (points.given, points.tags) for index, points in self._points.items() if points.tags}
+        return given, self._offered, self._iteration
 
     def _of_row(self, index: int) -> RowPoints:
         if index not in self._points:

@@ -13,6 +13,7 @@ from drco_ros.algorithm.local import CERTAIN_TOLERANCE, LocalProblem, Surface, l
 from drco_ros.algorithm.points import LOWER_ONLY, UPPER_ONLY, Sides, Violations
 from drco_ros.algorithm.schedule import Schedule
 from drco_ros.model.arrays import Array
+from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.oracle import Peak, Values
 from drco_ros.protocol.messages import Certificate, Verdict
@@ -70,26 +71,38 @@ class _Searched:
 class Judge:
     """Judges the iterates of one run. Each search starts from the peaks of the one before."""
 
-    def __init__(self, local: LocalProblem, warm: WarmStart) -> None:
+    def __init__(self, local: LocalProblem, warm: WarmStart, memo: Memo = NO_MEMO) -> None:
         self.finite_sets = FiniteSets(local)
-        self._local = local
-        self._hints = {
-            index: [each for each in warm.get(index, ()) if not row.whole and _inside(each, row.oracle.sets)]
-            for index, row in enumerate(local.rows)
-        }
+        self._local, self._memo = local, memo
+        self._hints = dict(memo.call(_usable, local, warm))
 
     def first_surfaces(self, schedule: Schedule) -> list[Surface]:
         if any(self._hints.values()):
-            surfaces = first_surfaces(self._local, schedule, self._hints)
+            inputs = first_surfaces, self._local, schedule.kind, self._hints
+            surfaces = list(self._memo.recall(inputs, lambda: first_surfaces(self._local, schedule, self._hints)))
         else:
             surfaces = cold_start(self._local, schedule)
         self.finite_sets.add(surfaces)
         return surfaces
 
     def warm_start(self, answer: Array) -> WarmStart:
-        return self.finite_sets.most_binding(answer, self._hints)
+        inputs = Judge.warm_start, self._state, answer
+        return self._memo.recall(inputs, lambda: self.finite_sets.most_binding(answer, self._hints))
+
+    @property
+    def _state(self) -> object:
+        """All that a judgement reads, beside its arguments."""
+        return self._local, self._hints, self.finite_sets.state
 
     def judge(self, lower: Array, upper: Array | None, request: ProofRequest, schedule: Schedule) -> Judgement:
+        def work() -> tuple[Judgement, dict[int, list[Values]]]:
+            return self._judge(lower, upper, request, schedule), dict(self._hints)
+
+        judgement, hints = self._memo.recall((Judge.judge, self._state, lower, upper, request, schedule.kind), work)
+        self._hints = dict(hints)
+        return judgement
+
+    def _judge(self, lower: Array, upper: Array | None, request: ProofRequest, schedule: Schedule) -> Judgement:
         local = self._local
         rows = self.rows(request.with_cost, request.ignored)
         low = self._at(lower, request)
@@ -194,6 +207,14 @@ class Judge:
                 if not is_cost:
                     distance = min(max(distance, depth), _FARTHEST)
         return replace(judgement, violation=violation, distance=distance, surfaces=tuple(surfaces))
+
+
+def _usable(local: LocalProblem, warm: WarmStart) -> dict[int, list[Values]]:
+    """The last run's values of y that are still in their sets."""
+    return {
+        index: [each for each in warm.get(index, ()) if not row.whole and _inside(each, row.oracle.sets)]
+        for index, row in enumerate(local.rows)
+    }
 
 
 def _inside(scenario: Values, sets: Mapping[str, UncertaintySet]) -> bool:

@@ -36,6 +36,11 @@ class Schedule(ABC):
         self.robots = len(members)
         self.restrictions = Restrictions()
 
+    @property
+    def kind(self) -> tuple[type, int]:
+        """All that its choice of points depends on."""
+        return type(self), self.robots
+
     @abstractmethod
     def first_points(self, points: RowPoints, local: LocalProblem) -> Sequence[Values]:
         """The values of y with which a row starts, if no earlier run left any."""

@@ -10,6 +10,7 @@ from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import Algorithm
 from drco_ros.protocol.clock import RunClock
 from drco_ros.protocol.messages import Iterate, Kind, Record, Termination
@@ -41,6 +42,7 @@ class RunContext:
     clock: RunClock = field(default_factory=RunClock)
     overdue: bool = False  # a record has said that its author's deadline had passed
     has_point: bool = False  # every member has proven one
+    memo: Memo = NO_MEMO
 
     def gather(self, kind: Kind = Kind.STEP, **fields: Any) -> Steps[list[Record]]:
         """One round: say these fields of a record, and get every member's, in order."""

@@ -10,6 +10,7 @@ import json
 from collections.abc import Iterable
 
 from drco_ros.model.fleet import Fleet
+from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.protocol.messages import Profile
 from drco_ros.protocol.payload import digest
 
@@ -72,8 +73,8 @@ def describe(fleet: Fleet) -> dict[str, str]:
 class Profiles:
     """This robot's fingerprint, and the profiles that it has heard to differ."""
 
-    def __init__(self, fleet: Fleet, name: str, boot: int) -> None:
-        self._mine = describe(fleet)
+    def __init__(self, fleet: Fleet, name: str, boot: int, memo: Memo = NO_MEMO) -> None:
+        self._mine = memo.call(describe, fleet)
         self._text = json.dumps(self._mine)
         self.fingerprint = digest(self._text.encode())
         self._name, self._boot = name, boot

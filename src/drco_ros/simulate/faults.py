@@ -17,6 +17,7 @@ from drco_ros.model.file.document import Node
 from drco_ros.model.file.reader import read_fleet
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
+from drco_ros.model.memo import Memo
 from drco_ros.protocol.messages import Incoming, Message, Report
 from drco_ros.protocol.status import Status
 from drco_ros.simulate import sensors
@@ -118,7 +119,7 @@ class _Schedule:
         listeners: list[Listener] = [self.witness, self._note]
         if self._measured:
             listeners.append(self._sensors)
-        self._simulation = Simulation(fleet, listeners, self._weather, backends)
+        self._simulation = Simulation(fleet, listeners, self._weather, backends, memo=Memo(10000))
         self._next_reading = 0.0
 
     def storm(self) -> None:

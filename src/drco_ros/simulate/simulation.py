@@ -15,6 +15,7 @@ from drco_ros.agent.decision import Decision
 from drco_ros.agent.result import Result, merge
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
+from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import EARLY, SLOT
 from drco_ros.protocol.clock import REPEATABLE, SIMULATED, Timing
 from drco_ros.protocol.messages import Beacon, Gossip, Incoming, Message, Report, Termination
@@ -26,6 +27,7 @@ from drco_ros.solver.conic import Backend
 Listener = Callable[[str, Message, float], None]  # who published what, and when
 Channel = Callable[[str, str, Incoming], Iterable[int]]  # from, to, what: the slots that each copy takes
 
+_REMEMBERED = 32  # results; robots are never more than a round apart, so they ask for the same few
 TWIN = "\ttwin"  # no robot's name has a tab
 
 
@@ -39,6 +41,7 @@ class Simulation:
         channel: Channel | None = None,
         backends: Mapping[str, Backend] | None = None,
         timing: Timing = REPEATABLE,
+        memo: Memo = NO_MEMO,
     ) -> None:
         self.fleet = fleet
         self.slot = 0
@@ -49,7 +52,7 @@ class Simulation:
         self._listeners = listeners
         self._channel = channel
         self._backends = backends or {}
-        self._timing = timing
+        self._timing, self._memo = timing, memo
         self._boots = random.Random(fleet.network.seed)
         self._flying: dict[int, list[tuple[str, Incoming, int]]] = defaultdict(list)  # by arrival; with the delay
         self._deadlines: dict[str, float] = {}
@@ -65,7 +68,7 @@ class Simulation:
         name = node.removesuffix(TWIN)
         boot = self._boots.getrandbits(63)
         backend = self._backends.get(name, run_clarabel)
-        self.agents[node] = StateMachine(fleet, name, boot, self.now, backend, self._timing)
+        self.agents[node] = StateMachine(fleet, name, boot, self.now, backend, self._timing, self._memo)
         self._deadlines[node] = self.now
         return self.agents[node]
 
@@ -173,7 +176,7 @@ class Simulation:
 
 def simulate(fleet: Fleet, listeners: Sequence[Listener] = ()) -> Result:
     """The last of `runs.count` runs, or the first that has no safe point."""
-    simulation = Simulation(fleet, listeners, timing=SIMULATED)
+    simulation = Simulation(fleet, listeners, timing=SIMULATED, memo=Memo(_REMEMBERED))
     simulation.world.check_sources()
     began = time.perf_counter()
     finished = simulation.finished

@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 
@@ -71,7 +72,7 @@ class Block:
 
     @property
     def is_convex(self) -> bool:
-        return not ((self.cones[:, 0] >= Cone.WHOLE) & (self.cones[:, 0] <= Cone.LOG)).any()
+        return _NOT_CONVEX.isdisjoint(self.cones[:, 0].tolist())
 
     @property
     def is_linear(self) -> bool:
@@ -81,7 +82,8 @@ class Block:
     def encode(self) -> Array:
         sizes = (len(self.weights), len(self.constant), len(self.cones), self.extra, self.unit)
         matrix = (self.rows, self.columns, self.weights, self.constant)
-        return np.concatenate((sizes, *matrix, self.cones.ravel(), encode_ends(self.helper_ranges.ravel())))
+        ranges = [encode_ends(self.helper_ranges.ravel())] if self.extra else []
+        return np.concatenate((sizes, *matrix, self.cones.ravel(), *ranges))
 
     @staticmethod
     def decode(numbers: Array, variables: int) -> Block:
@@ -97,8 +99,8 @@ class Block:
             if indices.min() < 0 or last_row >= height or last_column >= variables + extra:
                 raise ValueError("a block has an entry outside its matrix")
         table = numbers[end : end + 3 * cones].reshape(cones, 3)
-        listed = table.tolist()
-        if sum(size for _, size, _ in listed) != height or not all(_is_cone(*cone) for cone in listed):
+        kinds, sizes, exponents = table.T.tolist()
+        if sum(sizes) != height or not all(map(_is_cone, kinds, sizes, exponents)):
             raise ValueError("a block's cones do not fit its rows")
         rows, columns = indices.astype(np.intp)
         weights, constant = numbers[5 + 2 * entries : end - height], numbers[end - height : end]
@@ -139,10 +141,12 @@ def whole_block(integer: Mask) -> Block:
 EMPTY_BLOCK = whole_block(np.zeros(0, bool))
 
 _KINDS = frozenset(Cone)
+_NOT_CONVEX = frozenset(kind for kind in Cone if Cone.WHOLE <= kind <= Cone.LOG)
 _TRIANGLES = frozenset(side * (side + 1) // 2 for side in range(2, 2 * limits.MATRIX_SIDE + 1))
 _FIXED_SIZES: dict[float, int] = {Cone.PRODUCT: 3, Cone.RAISED: 2, Cone.EXP: 2, Cone.LOG: 2}
 
 
+@lru_cache(maxsize=1024)
 def _is_cone(kind: float, size: float, exponent: float) -> bool:
     if kind in (Cone.EXPONENTIAL, Cone.POWER):
         return size == 3 and (kind == Cone.EXPONENTIAL or 0 < exponent < 1)

@@ -33,7 +33,9 @@ class Restrictions:
 
     share: float = 1.0  # of eps_f: the upper iterate should cost about half of that more than the lower
     cautious: float = 0.0  # a larger restriction, in units of x, to try for a first proven point
-    given: Mapping[str, float] | None = None  # each robot's eps_i, in the units of its constraints
+    given: Mapping[str, float] | None = field(
+        default=None, hash=False
+    )  # each robot's eps_i, in the units of its constraints
     least: float = 0.0  # a smaller one has drowned in rounding
     polished: bool = False  # a point has failed, or cost too much, with no y to blame
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 from drco_ros.solver.block import Block
 
@@ -15,8 +15,7 @@ class BlockRole(Enum):
     TANGENT = auto()  # implies a constraint that is not convex, and serves one step of a local search
 
 
-@dataclass(slots=True, eq=False)
-class FleetBlock:
+class FleetBlock(NamedTuple):
     """One block of one robot, and whether it is in the lower and in the upper problem."""
 
     author: str

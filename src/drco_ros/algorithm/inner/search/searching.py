@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 from drco_ros.algorithm.inner.base import Inner, Iterates, Restrictions
-from drco_ros.algorithm.inner.blocks import BlockRole, FleetBlock
+from drco_ros.algorithm.inner.pool import Pool
 from drco_ros.algorithm.inner.search.branching import Branching
 from drco_ros.algorithm.inner.search.leader import by_the_leader
 from drco_ros.algorithm.inner.search.local import LocalMemory, LocalSearch, Relaxed
@@ -15,11 +15,9 @@ from drco_ros.algorithm.inner.search.task import Searcher, SearchTask
 from drco_ros.algorithm.local import Surface
 from drco_ros.algorithm.question import Outcome, Question
 from drco_ros.algorithm.tangents import Tangents
-from drco_ros.model.arrays import Array, Indices
+from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import Steps
 from drco_ros.protocol.messages import blaming
-from drco_ros.solver.columns import Placed, VariableBox
-from drco_ros.solver.finite import Solution
 
 
 class Searching:
@@ -34,24 +32,18 @@ class Searching:
         """What the opening carries under `nonconvex`, which all robots have set alike."""
         return [] if self._context.settings.nonconvex == "refuse" else [own_hints(self._inner.local)]
 
-    def open(
-        self,
-        box: VariableBox,
-        entries: Sequence[FleetBlock],
-        hinted: Mapping[str, Array],
-        columns_of: Callable[[str], Indices],
-    ) -> bool:
+    def open(self, pool: Pool, hinted: Mapping[str, Array]) -> bool:
         """Whether a search is needed."""
-        self._box = box
+        self._box = pool.box
         self._hints: list[Hint] = []
         nonconvex = False
         for author, numbers in hinted.items():
             with blaming(author):
-                has_terms, hints = read_hints(numbers, columns_of(author))
+                has_terms, hints = read_hints(numbers, pool.placing.columns_of(author))
             nonconvex |= has_terms
             self._hints += hints
         self._is_local = nonconvex and self._context.settings.nonconvex == "local"
-        return nonconvex or not all(entry.block.is_convex for entry in entries)
+        return nonconvex or not pool.is_convex
 
     def begin(self, question: Question) -> None:
         inner = self._inner
@@ -68,25 +60,18 @@ class Searching:
             return ()
         return self._tangents.at(self._inner.local.absolute(self._inner.own(iterates.lower, upper=False)))
 
-    def solve(
-        self,
-        placed: Sequence[Placed],
-        roles: Sequence[BlockRole],
-        wanted: Restrictions,
-        iteration: int,
-        prices: Callable[[Solution | None], Array],
-    ) -> Steps[Iterates | Outcome]:
-        inner, search = self._inner, self._search
+    def solve(self, pool: Pool, wanted: Restrictions, iteration: int) -> Steps[Iterates | Outcome]:
+        inner, search, entries = self._inner, self._search, pool.in_question()
         task = partial(
             SearchTask,
             self._box,
-            placed,
-            roles,
+            list(map(pool.placing.placed, entries)),
+            [entry.role for entry in entries],
             inner.backend,
             self._settings,
             wanted,
             iteration,
             inner.last_cost,
-            prices,
+            pool.prices,
         )
         return by_the_leader(self._context, lambda stop: search.step(task(stop)), inner.size)

@@ -1,0 +1,57 @@
+"""Work that is done once for the same inputs, where several robots live in one process.
+
+A result is found by all of its inputs, bit for bit. So a robot that holds other records than the rest, through any
+fault, does its own work and gets its own answer. A real node has `NO_MEMO`.
+"""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+_MISSING = object()
+
+
+class Memo:
+    """Keeps the `size` results that were last asked for. Nobody may change one. An exception is never kept."""
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._results: OrderedDict[Hashable, Any] = OrderedDict()
+
+    def call(self, function: Callable[..., T], *inputs: Any) -> T:
+        """For a function of its inputs alone. A method's object counts as one of them."""
+        return self.recall((function, inputs), lambda: function(*inputs))
+
+    def recall(self, inputs: Any, work: Callable[[], T]) -> T:
+        """`inputs` must name the work, and hold all that its result depends on."""
+        if not self._size:
+            return work()
+        key = _key(inputs)
+        result = self._results.get(key, _MISSING)
+        if result is not _MISSING:
+            self._results.move_to_end(key)
+            return result  # type: ignore[no-any-return]
+        result = self._results[key] = work()
+        if len(self._results) > self._size:
+            self._results.popitem(last=False)
+        return result
+
+
+NO_MEMO = Memo(0)
+
+
+def _key(value: Any) -> Hashable:
+    """Arrays and containers count by their contents, and anything else as it does in a dict."""
+    kind = type(value)
+    if kind is np.ndarray:
+        return value.shape, value.tobytes()
+    if kind is tuple or kind is list:
+        return tuple(map(_key, value))
+    if kind is dict:
+        return tuple(value), tuple(map(_key, value.values()))
+    return value  # type: ignore[no-any-return]
