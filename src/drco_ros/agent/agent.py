@@ -21,9 +21,6 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from drco_ros.agent.decision import Decider, Decision
 from drco_ros.agent.fitness import Fitness
@@ -68,10 +65,7 @@ from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend
 
 MOST_LENIENCY = 16.0  # times `timeout` that a robot waits before it excludes another
-
-
-def _is_description(profile: Profile) -> bool:
-    return not (is_notice(profile) or is_holdings(profile))
+_WAITING = (Phase.ROUND, Phase.DATA)  # for other robots, which may time out
 
 
 class StateMachine:
@@ -98,7 +92,7 @@ class StateMachine:
         seed = f"{fleet.network.seed} {name}"
         notices = Notices(name, boot, self._profiles.fingerprint, fleet.index, seed)
         self._fitness = Fitness(name, self._inputs, notices, self.drops)
-        self._rounds = Rounds()
+        self._rounds = Rounds(fleet.index)
         signature = Profile(name, boot, 0, self._profiles.fingerprint, "")
         self._repeats = Repeats(self._rounds, self.links, fleet.index, signature, seed)
         self._lookout = Lookout(fleet, name, self.links, self._repeats, now)
@@ -191,23 +185,23 @@ class StateMachine:
     # What the network brings.
 
     def receive(self, message: Incoming, now: float) -> None:
+        sender, links = message.sender, self.links
         if message.fleet != self.fleet.name:
             self.drops["other fleet"] += 1
-        elif message.sender == self.name and isinstance(message, Gossip):
-            self._receive_notices(message, now)  # a transport may follow this robot's own topic, to hear a twin
-        elif message.sender not in self._sources:
-            self.drops["stranger"] += 1
-        elif isinstance(message, Beacon):
-            if message.position.shape == (3,) and np.isfinite(message.position).all() and message.range >= 0:
-                self.links.locate(message.sender, message.position, message.range, now)
+        elif sender not in self._sources:
+            if sender == self.name and isinstance(message, Gossip):
+                self._receive_notices(message, now)  # a transport may follow this robot's own topic, to hear a twin
             else:
-                self.drops["malformed"] += 1
+                self.drops["stranger"] += 1
         elif isinstance(message, Gossip):
-            self.links.weigh(message.sender, message.serial, pieces.rough_size(message), now)
-            if self.links.admit(message.sender, now):
+            links.weigh(sender, message.serial, pieces.rough_size(message), now)
+            if links.admit(sender, now):
                 self._receive_gossip(message, now)
                 self._advance(now)
-        elif self.links.admit(message.sender, now):
+        elif isinstance(message, Beacon):
+            if not links.locate(sender, message.position, message.range, now):
+                self.drops["malformed"] += 1
+        elif links.admit(sender, now):
             self._receive_counters(message)
             self._advance(now)
 
@@ -229,7 +223,8 @@ class StateMachine:
             self.drops["oversized"] += 1
             return
         self._receive_notices(packet, now)
-        if packet.profiles and not self._profiles.hear(filter(_is_description, packet.profiles), now):
+        descriptions = [each for each in packet.profiles if not (is_holdings(each) or is_notice(each))]
+        if descriptions and not self._profiles.hear(descriptions, now):
             self.drops["malformed"] += 1
         if packet.fingerprint != self._profiles.fingerprint:
             self.drops["mismatch"] += 1
@@ -255,8 +250,10 @@ class StateMachine:
                 self.drops["malformed"] += 1
 
     def _receive_notices(self, packet: Gossip, now: float) -> None:
-        adds_reach = bool(packet.profiles) and self._repeats.reach.needs_relay(packet.sender)
-        for profile, notice in self._fitness.hear(packet, adds_reach, now):
+        self._fitness.see(packet, now)
+        for profile in filter(is_notice, packet.profiles):
+            if (notice := self._fitness.hear(profile, self._repeats.reach.needs_relay(packet.sender), now)) is None:
+                continue
             self._review(now)
             author, run = profile.author, self._run
             if author == self.name or profile.fingerprint != self._profiles.fingerprint:
@@ -457,14 +454,20 @@ class StateMachine:
 
     @property
     def deadline(self) -> float:
-        slot = self._slots.deadline if self._run.phase == Phase.SLOT else math.inf
-        sending = min(self._repeats.deadline, self._fitness.next_notice, self._lookout.deadline)
-        return min(sending, slot, self._give_up, self._next_period, self._fitness.next_review, self._decider.expiry)
+        return min(
+            self._repeats.deadline,
+            self._fitness.next_notice,
+            self._lookout.deadline,
+            self._slots.deadline if self._run.phase is Phase.SLOT else self._give_up,
+            self._next_period,
+            self._fitness.next_review,
+            self._decider.expiry,
+        )
 
     @property
     def _give_up(self) -> float:
         run = self._run
-        waiting = run.phase in (Phase.ROUND, Phase.DATA) and run.reported != run.progress
+        waiting = run.phase in _WAITING and run.reported != run.progress
         return run.progress + self._leniency * self.fleet.algorithm.timeout if waiting else math.inf
 
     def tick(self, now: float) -> None:
@@ -503,65 +506,79 @@ class StateMachine:
 
     def _awaited(self) -> tuple[str, ...]:
         run = self._run
-        if run.phase not in (Phase.ROUND, Phase.DATA):
+        if run.phase not in _WAITING:
             return ()
         held = self._rounds.held.get((run.number, run.round))
         return tuple(name for name in run.context.members if not held or name not in held.whole)
 
     def _differences(self, now: float) -> list[str]:
         """The causes of `mismatch`."""
-        return [*self._fitness.twins(self._run, self._awaited(), now), *self._profiles.differences(now)]
+        return self._fitness.twins(self._run, self._awaited, now) + self._profiles.differences(now)
 
     # What goes out.
 
     def drain(self, now: float) -> list[Message]:
         """The messages to publish."""
-        run, rest = self._run, [each for each in self._outbox if not isinstance(each, Beacon)]
+        run, waiting = self._run, self._outbox
         # On a range graph, whatever comes before a robot's first beacon is dropped as out of range.
-        self._outbox = [each for each in self._outbox if isinstance(each, Beacon)]
+        self._outbox = [each for each in waiting if isinstance(each, Beacon)] if waiting else []
         packets, holdings = self._repeats.due(run.position, now + EARLY)
-        notices = self._fitness.due(run, now, heartbeat=bool(holdings))
-        for records, profiles in pieces.bundled(packets, notices, holdings):  # next, since other robots wait for these
-            self._gossip(records=records, profiles=profiles)
-        self._outbox += rest
+        notices = self._fitness.due(run, now, heartbeat=holdings is not None)
+        if packets or notices or holdings:  # next, since other robots wait for these
+            for records, profiles in pieces.bundled(packets, notices, holdings):
+                self._gossip(records, profiles)
+        if waiting:
+            self._outbox += [each for each in waiting if not isinstance(each, Beacon)]
         opening = run.round == 0 and run.phase != Phase.ENDED
         # A listener whose holdings come has this robot's fingerprint, and no use for its profile.
         waited = now - run.progress if opening else 0.0
         if waited > PATIENCE and self._repeats.listeners.all_heard(now):
             waited = 0.0
         if profiles := self._profiles.due(now, waited):
-            self._gossip(profiles=profiles)
+            self._gossip((), profiles)
         if notices or profiles:
             differences = "\n".join(self._differences(now))
             if opening and differences and differences != run.mismatch:
                 self._report(Outcome(Status.MISMATCH, differences), self._awaited(), now)
             run.mismatch = differences
-        if neighbors := self._lookout.look(now):
+        if neighbors := self._lookout.look(now, run.phase is Phase.SLOT):
             self._outbox.insert(0, neighbors)
         messages, self._outbox = self._outbox, []
         return messages
 
-    def _gossip(self, **content: Any) -> None:
+    def _gossip(self, records: tuple[Record, ...], profiles: tuple[Profile, ...]) -> None:
         self._serial = (self._serial + 1) % 2**32
-        self._send(Gossip(self.fleet.name, self._profiles.fingerprint, self.name, self._serial, **content))
+        self._send(Gossip(self.fleet.name, self._profiles.fingerprint, self.name, self._serial, records, profiles))
 
     def _send(self, message: Message) -> None:
         self._outbox.append(message)
-        if isinstance(message, Gossip | Termination):
+        if isinstance(message, (Gossip, Termination)):
             self._run.messages += 1
-            self._run.bytes += codec.size(message)
+            self._run.bytes += codec.packet_size(message) if isinstance(message, Gossip) else codec.size(message)
+
+    # What onlookers ask.
+
+    def unwatch(self) -> None:
+        """Nobody reads `Neighbors`, so the robot need not wake for each slot of a graph's sequence."""
+        self._lookout.watched = False
+
+    @property
+    def run_number(self) -> int:
+        return self._run.number
+
+    def state(self, now: float) -> str:
+        """That of `health`."""
+        run = self._run
+        if self._differences(now):
+            return "mismatch"
+        if self._fitness.obstacle or run.phase is Phase.DATA:
+            return "waiting for data"
+        if run.phase is Phase.ROUND:
+            return "timeout" if run.reported == run.progress else "waiting"
+        return "idle" if run.phase is Phase.ENDED else "solving"
 
     def health(self, now: float) -> Health:
-        run = self._run
-        differences = self._differences(now)
-        if differences:
-            state = "mismatch"
-        elif self._fitness.obstacle or run.phase == Phase.DATA:
-            state = "waiting for data"
-        elif run.phase == Phase.ROUND:
-            state = "timeout" if run.reported == run.progress else "waiting"
-        else:
-            state = "idle" if run.phase == Phase.ENDED else "solving"
+        run, state, differences = self._run, self.state(now), self._differences(now)
         note = (
             "\n".join(differences) or self._fitness.obstacle or run.note or (run.outcome.reason if run.outcome else "")
         )

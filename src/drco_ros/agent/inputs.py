@@ -97,8 +97,8 @@ class Inputs(Readings):
     """A robot's readings, and its problem with them frozen in."""
 
     def __init__(self, fleet: Fleet, name: str, memo: Memo = NO_MEMO) -> None:
-        super().__init__(fleet, name)
-        self._name, self._memo = name, memo
+        super().__init__(fleet, name, memo)
+        self._name = name
         self._snapshot = Snapshot(fleet, self.values)
         checked = memo.call(check_robot, fleet, name)
         self._compiled = None  # any will do, since it only saves work, so threads may replace it at will

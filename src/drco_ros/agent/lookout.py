@@ -22,6 +22,7 @@ class Lookout:
         self._fleet_name, self._name, self._links, self._repeats = fleet.name, name, links, repeats
         self._next_beacon = now if fleet.network.graph == "range" else math.inf
         self._next_look = now
+        self.watched = True  # somebody may read what `look` gives
         self._seen: tuple[frozenset[str], frozenset[str]] | None = None  # up and delivering, as last published
 
     @property
@@ -42,9 +43,12 @@ class Lookout:
             return None
         return Beacon(self._fleet_name, self._name, position, links.radio.range)
 
-    def look(self, now: float) -> Neighbors | None:
-        """The links, if they have changed."""
+    def look(self, now: float, in_slot: bool = False) -> Neighbors | None:
+        """The links, if they have changed. A robot that is `in_slot` waits for its neighbours of the moment."""
         links, before = self._links, self._seen
+        if not (self.watched or links.wandering):
+            self._next_look = links.next_change(now) if in_slot else math.inf
+            return None
         some_are_silent = before and before[0] != before[1]
         if now + EARLY < self._next_look and links.quiet and not some_are_silent:
             return None

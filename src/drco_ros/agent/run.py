@@ -60,13 +60,12 @@ class Run:
     messages: int = 0  # sent so far
     bytes: int = 0
 
-    @property
-    def number(self) -> int:
-        return self.context.run
+    def __post_init__(self) -> None:
+        self.number = self.context.run
 
     @property
     def position(self) -> tuple[int, int]:
-        return self.context.run, self.round
+        return self.number, self.round
 
     @property
     def best(self) -> BestSoFar:

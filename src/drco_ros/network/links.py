@@ -8,35 +8,30 @@ from __future__ import annotations
 import math
 import random
 from dataclasses import dataclass
-from functools import cached_property
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.settings import EARLY, SLOT, Drive
+from drco_ros.network.beacons import SILENCE as SILENCE
+from drco_ros.network.beacons import Beacons, Spot
 from drco_ros.network.graphs import neighborhoods
 from drco_ros.network.motion import position_at
 from drco_ros.network.pace import Pace
 
-SILENCE = 3.0  # seconds without a message or a beacon, after which a link counts as dead
 _OVERTAKEN = 1000  # packets that may overtake one; a serial that is further back begins anew
 _CLEAN = 100  # packets in a row, after which a loss is forgotten
 
 
-@dataclass
+@dataclass(slots=True)
 class _Link:
-    seed: str
     dropping: bool = False
     heard: float = -math.inf
     serial: int | None = None
-    newest: tuple[int, float] = (0, -math.inf)  # the highest serial on the wire, before any simulated loss, and when
+    newest: int = 0  # the highest serial on the wire, before any simulated loss
+    newest_at: float = -math.inf
     quality: float = 1.0
-    beacon: tuple[list[float], float, float] | None = None  # position, range, when
-
-    @cached_property
-    def dice(self) -> random.Random:
-        """Made at the first draw, since it takes 2.5 kB and most fleets simulate no loss."""
-        return random.Random(self.seed)
+    dice: random.Random | None = None  # made at the first draw, since it takes 2.5 kB and most fleets simulate no loss
 
 
 class Links:
@@ -52,9 +47,13 @@ class Links:
         steps, self._audiences = neighborhoods(fleet.network.graph, fleet.roster)
         self._steps = [step[name] for step in steps]
         self.audience = self._audiences[name]  # robots that can ever hear this one
-        self.sources = tuple(other for other in fleet.roster if name in self._audiences[other])
-        self._links = {other: _Link(f"{fleet.network.seed} {other} {name}") for other in self.sources}
+        heard = frozenset[str]().union(*self._steps)
+        self.sources = tuple(other for other in fleet.roster if other in heard)
+        self._links = {other: _Link() for other in self.sources}
+        self.beacons = Beacons()
         self._measured: Array | None = None
+        self._spot: Spot | None = None
+        self._on_path = bool(self.radio and self.radio.motion and not isinstance(self.radio.motion, Drive))
         self.steady = len(steps) == 1 and not self._ranged and not fleet.network.outages
         self.quiet = self.steady and not fleet.network.loss  # only silence can change these links
         self.wandering = len(steps) == 1 and not self.steady  # its links come and go, but not in every slot
@@ -75,10 +74,11 @@ class Links:
         return position_at(self.radio, 0.0 if isinstance(self.radio.motion, Drive) else now - self.epoch)
 
     def move(self, position: Array) -> None:
-        self._measured = position
+        self._measured, self._spot = position, None
 
-    def locate(self, sender: str, position: Array, reach: float, now: float) -> None:
-        self._links[sender].beacon = (position.tolist(), reach, now)
+    def locate(self, sender: str, position: Array, reach: float, now: float) -> bool:
+        """Note a beacon. False if it is malformed."""
+        return self.beacons.note(sender, position, reach, now)
 
     def neighbors(self, now: float) -> frozenset[str]:
         """The in-neighbours: the paper's N_i(t)."""
@@ -92,13 +92,14 @@ class Links:
         return up
 
     def _in_range(self, now: float) -> frozenset[str]:
-        if (position := self.position(now)) is None:
-            return frozenset()
-        here = position.tolist()
-        beacons = ((name, *link.beacon) for name, link in self._links.items() if link.beacon)
-        return frozenset(
-            name for name, there, reach, when in beacons if now - when < SILENCE and math.dist(here, there) <= reach
-        )
+        return frozenset() if (here := self._here(now)) is None else self.beacons.reaching(here, now)
+
+    def _here(self, now: float) -> Spot | None:
+        """`position`, which is worked out anew only for a radio that follows a path."""
+        if self._spot is None or (self._on_path and self._measured is None):
+            position = self.position(now)
+            self._spot = None if position is None else tuple(position.tolist())
+        return self._spot
 
     def delivering(self, up: frozenset[str], now: float) -> frozenset[str]:
         """Those of the links that are `up` whose latest message arrived."""
@@ -126,6 +127,7 @@ class Links:
             # A two-state chain whose long-run loss is `loss`, in runs of `burst` on average.
             recover = 1 - loss if burst == 1 else min(1 / burst, (1 - loss) / loss)
             chance = 1 - recover if link.dropping else (recover * loss / (1 - loss) if loss < 1 else 1.0)
+            link.dice = link.dice or random.Random(f"{self._network.seed} {sender} {self._name}")
             link.dropping = link.dice.random() < chance
         if not link.dropping:
             link.heard = now
@@ -134,11 +136,12 @@ class Links:
     def weigh(self, sender: str, serial: int, size: int, now: float) -> None:
         """Note a packet that the real network has carried. A gap across a silence or a restart is no sign of load."""
         link = self._links[sender]
-        newest, when = link.newest
-        if now - when > SILENCE or serial < newest - _OVERTAKEN:
-            newest = serial - 1
-        link.newest = (max(newest, serial), now if serial > newest else when)
-        self.pace.budget.count(max(0, serial - newest), size, self.pace.queueing.wait, now)
+        if now - link.newest_at > SILENCE or serial < link.newest - _OVERTAKEN:
+            link.newest = serial - 1
+        expected = 0
+        if serial > link.newest:
+            expected, link.newest, link.newest_at = serial - link.newest, serial, now
+        self.pace.budget.count(expected, size, self.pace.queueing.wait, now)
 
     def count(self, sender: str, serial: int) -> None:
         """Note the number of a packet that got through. The gaps are the link's real and simulated losses."""
@@ -159,7 +162,7 @@ class Links:
 
     def arriving(self, now: float) -> float:
         """The mean quality of the links that are not silent."""
-        shares = [share for share in self.quality(now).values() if share]
+        shares = [link.quality for link in self._links.values() if now - link.heard < SILENCE]
         return sum(shares) / len(shares) if shares else 1.0
 
     def adds_reach(self, sender: str) -> bool:
@@ -167,5 +170,7 @@ class Links:
         if not self.steady:
             return True
         if sender not in self._adds_reach:  # once, since it takes as long as the fleet is large
-            self._adds_reach[sender] = len(self.audience - self._audiences[sender]) > (sender in self.audience)
+            theirs = self._audiences[sender]
+            to_all = len(theirs) == len(self._audiences) - 1
+            self._adds_reach[sender] = not to_all and len(self.audience - theirs) > (sender in self.audience)
         return self._adds_reach[sender]

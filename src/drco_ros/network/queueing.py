@@ -27,16 +27,16 @@ _USUAL = 31  # packets whose median delay is the usual one
 _CLOCKS = 4096
 
 
-@dataclass
+@dataclass(slots=True)
 class _Clock:
     since: float
     least: float  # transit, from `since` on
-    before: float = math.inf  # the least in the span before
+    floor: float  # the least of that and the span before
     sent: float = -math.inf  # of its last packet
     delay: float = 0.0  # of that packet, above the least
 
 
-@dataclass
+@dataclass(slots=True)
 class _Peak:
     """The largest value of late."""
 
@@ -66,14 +66,15 @@ class Queueing:
         """`sent` is on that clock, and `came` on any one of this computer's."""
         transit = came - sent
         known = self._clocks.get(clock)
-        if known is None or transit - min(known.least, known.before) > LONGEST:
+        if known is None or transit - known.floor > LONGEST:
             if len(self._clocks) >= _CLOCKS:
                 self._clocks.clear()
-            known = self._clocks[clock] = _Clock(now, transit)
+            known = self._clocks[clock] = _Clock(now, transit, transit)
         if now > known.since + _MEMORY:
-            known.since, known.before, known.least = now, known.least, transit
-        known.least = min(known.least, transit)
-        delay = transit - min(known.least, known.before)
+            known.since, known.floor, known.least = now, min(known.least, transit), transit
+        elif transit < known.least:
+            known.floor, known.least = min(known.floor, transit), transit
+        delay = transit - known.floor
         if sent < known.sent:
             self._jitter.note(delay, now)
             self._asked = math.nan
@@ -86,8 +87,9 @@ class Queueing:
 
     def hear(self, wait: float, now: float) -> None:
         """Another robot's `wait`. On one-way links, that is how a sender learns of its own queue."""
-        self._reported.note(_HEARSAY * min(wait, LONGEST), now)
-        self._asked = math.nan
+        if wait:
+            self._reported.note(_HEARSAY * min(wait, LONGEST), now)
+            self._asked = math.nan
 
     def wait(self, now: float) -> float:
         """The longest of late, in seconds."""

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drco_ros import resources
-from drco_ros.protocol.messages import TOPICS, PeerError, Profile, Record
+from drco_ros.protocol.messages import TOPICS, Gossip, PeerError, Profile, Record
 
 _HEADER = b"\0\1\0\0"
 _START = len(_HEADER)  # alignment counts from here
@@ -208,5 +208,24 @@ def _of(kind: type) -> _Coder:
     return _message(TOPICS[kind][1], kind)
 
 
-piece_size = _message("Record", Record).size  # of one record inside a packet
-profile_size = _message("Profile", Profile).size
+_PIECE = _message("Record", Record)
+_EMPTY_PIECE = _PIECE.size(Record())
+_EMPTY_PROFILE = _message("Profile", Profile).size(Profile("", 0, 0, 0, ""))
+_EMPTY_PACKET = _START + _message("Gossip", Gossip).size(Gossip("", 0, "", 0))
+
+
+def piece_size(piece: Record) -> int:
+    """Of one record inside a packet. It is taken of every piece that is sent, so the usual one has a short cut."""
+    if piece.excluded:
+        return _PIECE.size(piece)
+    return _EMPTY_PIECE + len(piece.author.encode()) + 8 * len(piece.payload)
+
+
+def profile_size(profile: Profile) -> int:
+    return _EMPTY_PROFILE + len((profile.author + profile.text).encode())
+
+
+def packet_size(packet: Gossip) -> int:
+    """As `size`."""
+    contents = sum(map(piece_size, packet.records)) + sum(map(profile_size, packet.profiles))
+    return _EMPTY_PACKET + len((packet.fleet + packet.sender).encode()) + contents

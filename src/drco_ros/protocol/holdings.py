@@ -9,6 +9,8 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
 
 from drco_ros.protocol.messages import PeerError, Profile, Record
 from drco_ros.protocol.rounds import Key, Round
@@ -19,15 +21,14 @@ _LEAST_BITS = 64  # that one such record counts as
 _LONGEST = 4096  # characters
 
 
-@dataclass(frozen=True)
-class Load:
+class Load(NamedTuple):
     """What a robot sees of its incoming links, which their senders cannot."""
 
     wait: float  # seconds in queues
     overflows: bool
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Holdings:
     position: Key  # it needs nothing of the rounds before this one
     hears: int  # the robots that it has lately heard itself
@@ -36,12 +37,12 @@ class Holdings:
 
     @classmethod
     def of(cls, held: Mapping[Key, Round], position: Key, hears: int, index: Mapping[str, int]) -> Holdings:
-        rounds = {key: each for key, each in held.items() if key >= position}
-        whole = {key: sum(1 << index[author] for author in each.whole) for key, each in rounds.items()}
+        whole = {key: each.authors for key, each in held.items() if key >= position}
         partial = {}
         room = _PIECE_BITS
-        for key, each in sorted(rounds.items()):
-            for author, pieces in each.held.items():
+        for key in sorted(whole):
+            each = held[key]
+            for author, pieces in each.held.items() if len(each.held) > len(each.whole) else ():
                 if author not in each.whole and room > 0:
                     partial[(*key, index[author])] = bits = sum(1 << piece for piece in pieces if piece < room)
                     room -= max(_LEAST_BITS, bits.bit_length())
@@ -54,17 +55,27 @@ class Holdings:
             return False
         return not self.partial.get((*key, author), 0) >> piece.piece & 1
 
+    def lacks_any(self, held: Mapping[Key, Round], index: Mapping[str, int]) -> bool:
+        """Of the pieces of these rounds."""
+        for key, each in held.items():
+            if key >= self.position and each.begun & ~self.whole.get(key, 0):
+                pieces = (piece for record in each.held.values() for piece in record.values())
+                if not self.partial or any(self.lacks(piece, index[piece.author]) for piece in pieces):
+                    return True
+        return False
+
     def text(self, load: Load) -> str:
-        whole = [(*key, authors) for key, authors in self.whole.items()]
-        partial = [(*key, pieces) for key, pieces in self.partial.items()]
+        whole = [[*key, authors] for key, authors in self.whole.items()]
+        partial = [[*key, pieces] for key, pieces in self.partial.items()]
         said = [*self.position, self.hears, round(1000 * load.wait), int(load.overflows), whole, partial]
-        return json.dumps({"holds": said}, separators=(",", ":"))
+        return f"{_MARK}{said}}}".replace(" ", "")  # lists of whole numbers print as JSON
 
 
 def is_holdings(profile: Profile) -> bool:
     return profile.text.startswith(_MARK)
 
 
+@lru_cache(maxsize=256)
 def read(text: str) -> tuple[Holdings, Load]:
     """Raises `PeerError`. Entries of a later release are ignored."""
     try:

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from operator import attrgetter
 
 from drco_ros.network.links import SILENCE, Links
 from drco_ros.protocol.holdings import Holdings
 from drco_ros.protocol.messages import Profile, Record
 from drco_ros.protocol.pieces import CANCEL_ROUND
-from drco_ros.protocol.rounds import NO_RUN, Rounds
+from drco_ros.protocol.rounds import NO_RUN, Key, Rounds
 
 _BELIEVED = 2 * SILENCE  # seconds for which holdings count; a listener may have restarted where it cannot be heard
 _BOOTS = 4  # that are kept for one listener
+_NOTHING_HELD = Holdings(NO_RUN, 0)
+_ROUND_OF = attrgetter("run", "round")
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Said:
     holdings: Holdings
     serial: int
@@ -48,20 +52,18 @@ class Listeners:
         return bool(holdings.hears >> self._me & 1)
 
     def all_heard(self, now: float) -> bool:
-        return all(any(self._recent(listener, SILENCE, now)) for listener in self._said)
+        return len({listener for listener, _ in self._recent(self._said, now)}) == len(self._said)
 
     def heard_by_all(self, listeners: Iterable[str], now: float) -> int:
         """The robots, as bits, that none of these has lately said it does not hear."""
         robots = -1  # every bit
-        for listener in listeners:
-            for each in self._recent(listener, SILENCE, now):
-                robots &= each.hears | 1 << self._index[listener]
+        for listener, each in self._recent(listeners, now):
+            robots &= each.hears | 1 << self._index[listener]
         return robots
 
     def any_waiting(self, now: float) -> bool:
         """Whether a listener is known to hear this robot, and to lack something that it holds."""
-        recent = (each for listener in self._said for each in self._recent(listener, SILENCE, now))
-        return any(self.hears_me(each) and self._lacks_any(each) for each in recent)
+        return any(self.hears_me(each) and self._lacks_any(each) for _, each in self._recent(self._said, now))
 
     def lacked(self, holdings: Holdings) -> Iterator[Record]:
         """The pieces that this robot holds, and a listener with those holdings does not."""
@@ -70,27 +72,48 @@ class Listeners:
 
     def wanted(self, pieces: Iterable[Record], sparing: bool, now: float) -> list[Record]:
         """Those that a listener may lack. With `sparing`, one that hears a piece's author is left to that author."""
-        known = [each for listener in self._said for each in self._known(listener, now)]
+        known = self._known(sparing, now)
+        wanted = []
+        for key, of_round in itertools.groupby(pieces, _ROUND_OF):
+            authors = 0  # of whom some listener has no piece
+            in_part = []
+            for position, left_to_me, holdings in known:
+                if key >= position:
+                    lacking = left_to_me & ~holdings.whole.get(key, 0)
+                    if holdings.partial:
+                        in_part.append((lacking, holdings))
+                    else:
+                        authors |= lacking
+            for piece in of_round if authors or in_part else ():
+                author = self._index[piece.author]
+                if authors >> author & 1 or any(
+                    bits >> author & 1 and its.lacks(piece, author) for bits, its in in_part
+                ):
+                    wanted.append(piece)
+        return wanted
 
-        def is_wanted(piece: Record) -> bool:
-            author = self._index[piece.author]
-            spared = sparing and author != self._me
-            return any(each.lacks(piece, author) and not (spared and each.hears >> author & 1) for each in known)
+    def _known(self, sparing: bool, now: float) -> list[tuple[Key, int, Holdings]]:
+        """For each node that listens: the first round that it needs, the authors to repeat for it, and its holdings.
 
-        return list(filter(is_wanted, pieces))
+        Whoever has written in a round needs the rounds before it no more.
+        """
+        newest_first = sorted(self._rounds.held.items(), reverse=True)
+        since = now - self._pace.stretched(_BELIEVED, now)
+        known = []
+        for listener, boots in self._said.items():
+            written = NO_RUN
+            for (run, number), each in newest_first:
+                if listener in each.held:
+                    written = (run, 0 if number == CANCEL_ROUND else number)
+                    break
+            for holdings in [said.holdings for said in boots.values() if said.when > since] or [_NOTHING_HELD]:
+                spared = (holdings.hears | 1 << self._index[listener]) & ~(1 << self._me) if sparing else 0
+                known.append((max(holdings.position, written), ~spared, holdings))
+        return known
 
-    def _known(self, listener: str, now: float) -> Iterator[Holdings]:
-        """Of each node of that name. Whoever has written in a round needs the rounds before it no more."""
-        run, number = max((key for key, each in self._rounds.held.items() if listener in each.held), default=NO_RUN)
-        written = (run, 0 if number == CANCEL_ROUND else number)
-        itself = 1 << self._index[listener]
-        for each in list(self._recent(listener, _BELIEVED, now)) or [Holdings(NO_RUN, 0)]:
-            yield replace(each, position=max(each.position, written), hears=each.hears | itself)
-
-    def _recent(self, listener: str, seconds: float, now: float) -> Iterator[Holdings]:
-        for said in self._said[listener].values():
-            if now - said.when < self._pace.stretched(seconds, now):
-                yield said.holdings
+    def _recent(self, listeners: Iterable[str], now: float) -> Iterator[tuple[str, Holdings]]:
+        since = now - self._pace.stretched(SILENCE, now)
+        return ((name, said.holdings) for name in listeners for said in self._said[name].values() if said.when > since)
 
     def _lacks_any(self, holdings: Holdings) -> bool:
-        return next(self.lacked(holdings), None) is not None
+        return holdings.lacks_any(self._rounds.held, self._index)

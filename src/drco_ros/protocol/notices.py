@@ -10,7 +10,9 @@ import json
 import math
 import random
 from collections.abc import Container, Iterator
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 from drco_ros.model.errors import quoted
 from drco_ros.protocol.messages import PeerError, Profile
@@ -25,12 +27,13 @@ _RELAYED_FOR = 1.5  # seconds after it came
 _PACKET = 4  # notices in one, which is all that is sent at a time
 _OF_TWINS = 32  # or so many, where they speak of twins: those find each other only if every such notice gets round
 _CAUSE, _FRAME, _LISTED = 200, 60, 4  # the most characters of a cause and of a frame, and entries of a list
+_BOOTS = 16  # of one name, whose latest notices are kept
 _DOUBLES = 8  # boots that one notice lists
+_TEXTS = 64  # that are remembered, since a notice is repeated word for word
 _LONGEST = 8192  # characters of a notice's text
 
 
-@dataclass(frozen=True)
-class Notice:
+class Notice(NamedTuple):
     void: int = 0  # no run up to this one may be acted on, if the author took part in it
     holds: bool = False  # the author is in the run after that, and cannot take part
     cause: str = ""  # of either
@@ -42,13 +45,14 @@ class Notice:
     def urgent(self) -> bool:
         return bool(self.void or self.holds or self.doubles)
 
+    @lru_cache(maxsize=_TEXTS)  # noqa: B019, a notice is a small value
     def text(self) -> str:
         short = {
             "cause": self.cause[:_CAUSE],
             "doubles": self.doubles[:_DOUBLES],
             "frames": [frame[:_FRAME] for frame in self.frames[:_LISTED]],
         }
-        return json.dumps({"notice": {key: value for key, value in (asdict(self) | short).items() if value}})
+        return json.dumps({"notice": {key: value for key, value in (self._asdict() | short).items() if value}})
 
 
 NOTHING = Notice()
@@ -58,6 +62,7 @@ def is_notice(profile: Profile) -> bool:
     return profile.text.startswith(_MARK)
 
 
+@lru_cache(maxsize=_TEXTS)
 def read(text: str) -> Notice:
     """Raises `PeerError`. Keys of a later release are ignored."""
     try:
@@ -82,11 +87,18 @@ def _printable(text: object, most: int) -> str:
     return "".join(each if each.isprintable() else " " for each in str(text)[:most])
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class _Heard:
     profile: Profile
     notice: Notice
     when: float
+
+
+def _make_room(boots: dict[int, _Heard], now: float) -> bool:
+    """For one more. A notice that was forgotten before it lapsed would be news again, and go round for ever."""
+    if len(boots) >= _BOOTS and now - boots[oldest := next(iter(boots))].when >= LIFETIME:
+        del boots[oldest]
+    return len(boots) < _BOOTS
 
 
 class Notices:
@@ -95,6 +107,7 @@ class Notices:
     def __init__(self, name: str, boot: int, fingerprint: int, roster: Container[str], seed: str) -> None:
         self.deadline = math.inf
         self.twins = Twins(name, boot)
+        self.any_twin = False  # some robot has ever said that it has one
         self._name, self._boot, self._fingerprint, self._roster = name, boot, fingerprint, roster
         self._random = random.Random(seed)
         self._own = NOTHING
@@ -105,12 +118,14 @@ class Notices:
 
     def say(self, notice: Notice, now: float) -> None:
         """With the doubles that this robot has heard."""
-        aware = (name for name, each in self._current(now) if each.twin)
-        if doubles := self.twins.doubles(now, aware):
-            notice = replace(notice, doubles=doubles)
+        if self.twins.doubled and (doubles := self.twins.doubles(now, self._aware(now))):
+            notice = Notice(notice.void, notice.holds, notice.cause, notice.twin, doubles, notice.frames)
         if notice != self._own:
             self._own = notice
             self._hurry(now)
+
+    def _aware(self, now: float) -> Iterator[str]:
+        return (name for name, each in self._current(now) if each.twin)
 
     def _hurry(self, now: float) -> None:
         self.deadline = max(now, self._sent + _FASTEST)
@@ -123,12 +138,13 @@ class Notices:
         boots = self._heard.setdefault(profile.author, {})
         if (known := boots.get(profile.boot)) and known.profile.serial >= profile.serial:
             return None
+        if not known and not _make_room(boots, now):
+            return None
         notice = read(profile.text)
+        self.any_twin |= notice.twin
         self.twins.hear(profile.author, profile.boot, notice.doubles, now)
         boots.pop(profile.boot, None)
         boots[profile.boot] = heard = _Heard(profile, notice, now)
-        if len(boots) > _LISTED:
-            del boots[next(iter(boots))]
         # Twins hear each other only through others. Frames like this robot's own would tell its audience nothing.
         if notice.urgent or (adds_reach and notice.frames and notice.frames != self._own.frames):
             self._relayed[profile.author, profile.boot] = heard

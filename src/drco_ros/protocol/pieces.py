@@ -7,6 +7,7 @@ import struct
 import zlib
 from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,8 @@ CANCEL_ROUND = 2**32 - 1
 LAST_RUN = 2**62
 
 _AROUND, _AROUND_PIECE = 45, 100  # bytes of a packet or a profile, and of a piece, beside their contents
+_CHECKED = 1024  # pieces
+_LAST_KIND = max(Kind)
 _HEAD = struct.Struct("<QQIBQB?dddIQII")  # what the checksum covers of the numbers
 
 
@@ -33,6 +36,8 @@ def checksum(r: Record) -> int:
 
 
 def split(record: Record) -> list[Record]:
+    """The pieces' numbers can no longer be changed."""
+    record.payload.setflags(write=False)
     count = max(1, math.ceil(len(record.payload) / NUMBERS))
     if count == record.pieces == 1:
         return [replace(record, checksum=checksum(record))]
@@ -54,13 +59,19 @@ def fault(r: Record, roster: Container[str]) -> str | None:
     """Why a piece must be dropped, if it must."""
     if r.author not in roster or (r.excluded and not all(name in roster for name in r.excluded)):
         return "stranger"
+    return _flaw(r)
+
+
+@lru_cache(maxsize=_CHECKED)
+def _flaw(r: Record) -> str | None:
+    """Simulated robots are all handed the same piece, which is checked once."""
     if len(r.payload) > NUMBERS or r.pieces > PIECES:
         return "oversized"
     cost_fits = math.isfinite(r.cost) or (r.cost > 0 and r.verdict != Verdict.PROVEN)
     if not (cost_fits and math.isfinite(r.restriction + r.violation) and all_finite(r.payload)):
         return "non-finite"
     kind_fits = (r.kind <= Kind.FOLLOW) == (r.round == 0) and (r.kind == Kind.CANCEL) == (r.round == CANCEL_ROUND)
-    in_range = 0 <= r.piece < r.pieces and 0 < r.run < LAST_RUN and r.kind <= max(Kind) and r.verdict <= 3
+    in_range = 0 <= r.piece < r.pieces and 0 < r.run < LAST_RUN and r.kind <= _LAST_KIND and r.verdict <= 3
     try:
         intact = kind_fits and in_range and r.author not in r.excluded and r.checksum == checksum(r)
     except struct.error:

@@ -120,6 +120,8 @@ class Profiles:
             self._others[author] = (known[0], known[1], -float("inf"))
 
     def differences(self, now: float) -> list[str]:
+        if not self._others:
+            return []
         return sorted(difference for _, difference, when in self._others.values() if now - when < LIFETIME)
 
     def agree(self) -> None:

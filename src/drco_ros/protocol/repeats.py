@@ -17,7 +17,6 @@ import itertools
 import math
 import random
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 
 from drco_ros.network.budget import LEAST_RATE
 from drco_ros.network.links import Links
@@ -105,7 +104,7 @@ class Repeats:
     def due(self, position: Key, now: float) -> tuple[list[Packet], Profile | None]:
         """The packets to send now, and this robot's holdings if it is time. `position` is as in those."""
         self._waits = position in self._rounds.held
-        packets = list(pieces.packets(self._rounds.take_fresh()))
+        packets = list(pieces.packets(self._rounds.take_fresh())) if self._rounds.fresh else []
         if self._rounds.news > self._flowed:
             self._watch_flow(position)
         if self._rounds.news > self._news or packets:
@@ -157,7 +156,7 @@ class Repeats:
             self._bytes = pace.cost(sum(map(piece_size, wanted)))
         packets = list(pieces.packets(wanted))
         self._random.shuffle(packets)  # or a queue that overflows would lose the same ones each time
-        costs = list(itertools.accumulate(pace.cost(sum(map(piece_size, each))) for each in packets))
+        costs = list(itertools.accumulate([pace.cost(sum(map(piece_size, each))) for each in packets]))
         self._packets = min(len(packets), 1 + bisect.bisect(costs, pace.budget.room(now)))
         if packets:
             pace.budget.spend(costs[self._packets - 1], now)
@@ -167,8 +166,10 @@ class Repeats:
 
     def _unechoed(self, now: float) -> Iterator[Record]:
         """A listener seldom misses a piece three times, and a crowd whose robots all repeat it holds itself up."""
-        most = _ECHOES if now < self._news + _ECHOES_TURN else math.inf
-        return (piece for piece in self._rounds.pieces() if self._rounds.echoes(piece) < most)
+        held = self._rounds.pieces()
+        if now >= self._news + _ECHOES_TURN:
+            return held
+        return (piece for piece in held if self._rounds.echoes(piece) < _ECHOES)
 
     def _later(self, now: float) -> float:
         # A fixed period could fall in step with a periodic graph, and meet a dead link every time.
@@ -215,7 +216,8 @@ class Repeats:
         self.reach.review(now)
         self._said = self._holdings(position, now)
         text = self._said.text(Load(pace.queueing.wait(now), pace.budget.overflowed > self._spoke))
-        self._profile = replace(self._profile, serial=(self._profile.serial + 1) % 2**32, text=text)
+        last = self._profile
+        self._profile = Profile(last.author, last.boot, (last.serial + 1) % 2**32, last.fingerprint, text)
         self._spoke = now
         pace.budget.spend(pace.cost(HEARTBEAT_BYTES), now)
         self._schedule_heartbeat(now)

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable
 
+from drco_ros.model.settings import EARLY
 from drco_ros.protocol.profiles import LIFETIME
 
 _BOOTS = 4  # that are kept for one name
@@ -20,15 +21,20 @@ class Twins:
         self.proven_until = -math.inf  # this node has a twin until then
         self._name, self._boot = name, boot
         self._seen: dict[str, dict[int, float]] = {name: {boot: math.inf}}  # by name and boot: when
-        self._doubled: set[str] = set()
+        self.doubled: set[str] = set()  # the names that several boots may have lately had
+        self._lapse = -math.inf  # no boot of those is forgotten before
+        self._doubles: tuple[tuple[str, int], ...] = ()  # their boots, in order
 
     def see(self, name: str, boot: int, now: float) -> None:
         """A sign that this boot of a robot of the roster may be alive."""
-        boots = self._seen.setdefault(name, {})
-        if boot in boots or len(boots) < _BOOTS:
-            boots[boot] = max(now, boots.get(boot, now))
-        if len(boots) > 1:
-            self._doubled.add(name)
+        boots = self._seen.get(name) or self._seen.setdefault(name, {})
+        if boot in boots:
+            boots[boot] = max(now, boots[boot])
+        elif len(boots) < _BOOTS:
+            boots[boot] = now
+            if len(boots) > 1:
+                self.doubled.add(name)
+                self._lapse = -math.inf
 
     def hear(self, author: str, boot: int, doubles: Collection[tuple[str, int]], now: float) -> None:
         """A new notice of another node."""
@@ -46,11 +52,17 @@ class Twins:
 
         So this node's own name comes first, and the names of robots that are `aware` of their twins come last.
         """
-        if not self._doubled:
-            return ()
-        for name in self._doubled:
-            self._seen[name] = {boot: when for boot, when in self._seen[name].items() if now - when < LIFETIME}
-        self._doubled = {name for name in self._doubled if len(self._seen[name]) > 1}
+        if now >= self._lapse:
+            self._forget(now)
+        if len(self.doubled) < 2:
+            return self._doubles
         last = set(aware)
-        names = sorted(self._doubled, key=lambda name: (name != self._name, name in last, name))
-        return tuple((name, boot) for name in names for boot in sorted(self._seen[name]))
+        return tuple(sorted(self._doubles, key=lambda double: (double[0] != self._name, double[0] in last)))
+
+    def _forget(self, now: float) -> None:
+        for name in self.doubled:
+            self._seen[name] = {boot: when for boot, when in self._seen[name].items() if now - when < LIFETIME}
+        self.doubled = {name for name in self.doubled if len(self._seen[name]) > 1}
+        self._doubles = tuple(sorted((name, boot) for name in self.doubled for boot in self._seen[name]))
+        oldest = min((self._seen[name][boot] for name, boot in self._doubles), default=math.inf)
+        self._lapse = oldest + LIFETIME - EARLY

@@ -9,7 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, ClassVar
 
 from drco_ros.model.file.document import Node
 from drco_ros.model.file.reader import read_fleet
@@ -75,12 +75,14 @@ def own_records(message: Message) -> list[Record]:
 class Witness:
     """A listener that notes every way in which a report breaks the promise."""
 
+    closes_gaps: ClassVar[bool] = True  # a run may end as `feasible` only at a deadline
+
     def __init__(self, fleet: Fleet) -> None:
         self.targets = {name: first_target(index) for index, name in enumerate(fleet.roster)}  # keep these current
         self.twinned: set[str] = set()  # and these: the names that two nodes have ever shared
         self.broken: list[str] = []
         self.solved = 0  # reports with a safe point
-        self._has_deadline = fleet.runs.deadline is not None
+        self._may_stop_short = fleet.runs.deadline is not None or not self.closes_gaps
         self._centres = dict(zip(fleet.roster, centres(len(fleet.roster)), strict=True))
         self._frozen: dict[tuple[str, int, int], Point] = {}  # by robot, boot and run
         self._casts: dict[tuple[int, int], dict[str, int]] = defaultdict(dict)  # by run and history: each boot
@@ -116,7 +118,7 @@ class Witness:
             point = self._common(report)
             others = self._points[report.run]
             allowed = report.tolerance * (1 if report.stop == "gap" else len(members))
-            cut_short = self._has_deadline and not status.optimal
+            cut_short = self._may_stop_short and not status.optimal
             checks["the gap is too wide"] = cut_short or report.upper - report.lower <= allowed
             checks["it is no majority"] = 2 * len(members) > len(report.roster)
             # A run's number can recur only among robots that have all forgotten it.
@@ -132,8 +134,21 @@ class Witness:
         """Of a report with a point, against the members' targets."""
         a, b = report.x[0].values.tolist()
         points, middles = list(targets.values()), [self._centres[name] for name in targets]
+        its_cost = self._cost((a, b), points)
         return {
-            "x is infeasible": all((Fraction(a) - Fraction(v)) ** 2 + Fraction(b) ** 2 <= 1 for v in middles),
-            "the bounds miss the optimum": report.lower <= optimum(points, middles) <= report.upper,
-            "upper is not the cost at x": math.isclose(report.upper, cost((a, b), points), rel_tol=1e-8, abs_tol=1e-8),
+            "x is infeasible": self._is_feasible((a, b), middles),
+            "the bounds miss the optimum": report.lower <= self._optimum(points, middles) <= report.upper,
+            "upper is not the cost at x": math.isclose(report.upper, its_cost, rel_tol=1e-8, abs_tol=1e-8),
         }
+
+    # The problem, with each member's target u and its v.
+
+    def _cost(self, x: Point, targets: Sequence[Point]) -> float:
+        return cost(x, targets)
+
+    def _is_feasible(self, x: Point, middles: Sequence[float]) -> bool:
+        a, b = map(Fraction, x)
+        return all((a - Fraction(middle)) ** 2 + b**2 <= 1 for middle in middles)
+
+    def _optimum(self, targets: Sequence[Point], middles: Sequence[float]) -> float:
+        return optimum(targets, middles)

@@ -4,35 +4,40 @@ from __future__ import annotations
 
 import math
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from drco_ros.agent.agent import StateMachine
 from drco_ros.agent.fitness import twin_words
-from drco_ros.agent.health import Health
-from drco_ros.model.file.document import Node
-from drco_ros.model.file.reader import read_fleet
-from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
-from drco_ros.model.memo import Memo
+from drco_ros.model.memo import NO_MEMO
 from drco_ros.protocol.messages import Incoming, Message, Report
 from drco_ros.protocol.status import Status
 from drco_ros.simulate import sensors
-from drco_ros.simulate.discs import TOPIC, Witness, document, first_target
-from drco_ros.simulate.lanes import PlanWitness, add_plans
+from drco_ros.simulate.discs import TOPIC, first_target
 from drco_ros.simulate.simulation import TWIN, Listener, Simulation
+from drco_ros.simulate.subjects import FLEETS, Subject, subject_of
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend, Conic, RawSolution
 
 RECOVERY = 120.0  # virtual seconds that a healed fleet may take before it counts as hung
-DEADLINES = 7  # one schedule in so many has a deadline, which most of its runs pass
-OWN_PLANS = 10  # one schedule in so many has plans of their own: those whose seeds end in 9
+TWINS, STALE, UNFIT, DEADLINE = HAZARDS = ("twins", "stale readings", "rejected readings", "a deadline")
 _SETTLING = 5  # runs that packets still under way may open, once a fleet has stopped
 _STRIKES = ("crash", "restart", "restart", "twin", "cut", "cut", "heal", "data", "data", "request", "cancel")
 _SENSOR_STRIKES = ("sensor", "sensor", "sensor", "mend", "move")
+
+
+class _Storm(NamedTuple):
+    strikes: int  # at most
+    pauses: tuple[float, ...]  # seconds: the one before a strike is a random share of one of these
+
+
+LONG_STORMS = 10  # one schedule in so many has one, as do the first thousand
+_LONG, _SHORT = _Storm(8, (0.03, 0.1, 0.3, 3)), _Storm(3, (0.03, 0.1, 0.3, 1))
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,10 @@ class FaultTrial:
     seed: int
     solved: int  # reports
     broken: tuple[str, ...]
+    met: frozenset[str] = frozenset()  # its kind of problem, and those of `HAZARDS` that it had
 
 
+@cache
 def unlike_processor(ulps: int) -> Backend:
     """Clarabel, with answers that differ in their last bits."""
 
@@ -70,62 +77,30 @@ class Weather:
         return [self._random.randint(1, self.delay), *late]
 
 
-def _graph(dice: random.Random, roster: list[str]) -> Any:
-    if dice.random() < 0.6:
-        return dice.choice(["cycle", "complete", "customized"])
-    order = dice.sample(roster, len(roster))
-    steps: list[list[list[str]]] = [[dice.sample(roster, 2)] for _ in range(dice.randint(1, 4))]
-    for edge in zip(order, [*order[1:], order[0]], strict=True):
-        dice.choice(steps).append(list(edge))
-    return {"sequence": steps}
-
-
-def _fleet(dice: random.Random, seed: int) -> Fleet:
-    roster = [f"robot{number + 1}" for number in range(dice.randint(2, 5))]
-    algorithm = {
-        "tolerance": dice.choice([0.01, 0.1]),
-        "stop": dice.choice(["gap", "gap", "method1", "method2"]),
-        "schedule": dice.choice(["adaptive", "adaptive", "adaptive", "paper"]),
-        "quorum": dice.choice(["all", "majority"]),
-        "timeout": dice.choice([0.5, 2]),
-    }
-    network = {"graph": _graph(dice, roster), "seed": seed, "window": dice.randint(1, 2)}
-    runs = {"on_change": dice.random() < 0.7, "valid_for": dice.choice([math.inf, math.inf, 1.5])}
-    if seed % DEADLINES == DEADLINES - 1:
-        runs["deadline"] = 0.02
-    content = document(len(roster), True, algorithm=algorithm, network=network, runs=runs)
-    if dice.random() < 0.5:
-        sensors.add_odometry(content, dice)
-    if seed % OWN_PLANS == OWN_PLANS - 1:
-        content["algorithm"] |= {"schedule": "adaptive", "inner": dice.choice(["exchange", "private"])}
-        add_plans(content, in_lane=algorithm["quorum"] == "all" and dice.random() < 0.6)
-    return read_fleet(Node.of(content))
-
-
 class _Schedule:
     """A fleet, and the faults that strike it. Its targets are either published once, or measured by odometry."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, seed: int, subject: Subject, listeners: Sequence[Listener]) -> None:
         dice = self._dice = random.Random(seed)
-        fleet = self._fleet = _fleet(dice, seed)
+        fleet = self._fleet = subject.fleet
+        self._places = subject.places
+        self.met = {subject.kind, *[DEADLINE] * bool(fleet.runs.deadline)}
         self._weather = Weather(seed, dice.choice([0, 0.1, 0.5]), dice.choice([1, 1, 5]), dice.choice([0, 0.2]))
         backends = {name: unlike_processor(dice.randint(1, 8)) for name in fleet.roster if dice.random() < 0.1}
-        self.witness = PlanWitness(fleet) if fleet.coupled else Witness(fleet)
-        self._sensors = sensors.Sensors(self.witness.targets, self.witness.broken)
+        self.witness = subject.witness(fleet)
+        self._sensors = sensors.Sensors(self.witness.targets, self.witness.broken, subject.memo)
         self._measured = fleet.runs.frame_stated
         self._moving: set[str] = set()
         self._needs_request = False  # something has happened that the fleet need not solve again after
         self._latest: dict[str, Report] = {}
-        listeners: list[Listener] = [self.witness, self._note]
-        if self._measured:
-            listeners.append(self._sensors)
-        self._simulation = Simulation(fleet, listeners, self._weather, backends, memo=Memo(10000))
+        listeners = [self.witness, self._note, *[self._sensors] * self._measured, *listeners]
+        self._simulation = Simulation(fleet, listeners, self._weather, backends, memo=subject.memo, watched=False)
         self._next_reading = 0.0
 
-    def storm(self) -> None:
+    def storm(self, storm: _Storm) -> None:
         self._simulation.start()
-        for _ in range(self._dice.randint(1, 8)):
-            self._run_until(lambda: False, self._dice.choice([0.03, 0.1, 0.3, 3]) * self._dice.random())
+        for _ in range(self._dice.randint(1, storm.strikes)):
+            self._run_until(lambda: False, self._dice.choice(storm.pauses) * self._dice.random())
             self._strike(self._dice.choice(_STRIKES + _SENSOR_STRIKES * self._measured))
 
     def _run_until(self, done: Callable[[], object], seconds: float = RECOVERY) -> bool:
@@ -137,7 +112,8 @@ class _Schedule:
             self._next_reading += sensors.PERIOD
             for node in list(simulation.agents):
                 if node in self._moving:
-                    self._sensors.positions[node] = (math.sin(simulation.now), math.cos(simulation.now))
+                    here, there = self._places[node]
+                    self._sensors.positions[node] = there if self._sensors.positions[node] == here else here
                 self._sensors.publish(simulation, node)
             self._sensors.check_decisions(simulation)
         return simulation.run_until(done, max(0.0, end - simulation.now))
@@ -151,6 +127,7 @@ class _Schedule:
             case "restart":
                 self._restart(name)
             case "twin":
+                self.met.add(TWINS)
                 self.witness.twinned.add(name)
                 self._restart(name + TWIN)
             case "cut":
@@ -159,7 +136,7 @@ class _Schedule:
             case "heal":
                 weather.deaf, weather.mute = set(), set()
             case "data":
-                self._sensors.positions[name] = (dice.uniform(-3, 3), dice.uniform(-6, 6))
+                self._sensors.positions[name] = dice.choice(self._places[name])
                 self._publish(name)
             case "request":
                 simulation.act(name, StateMachine.request)
@@ -168,6 +145,7 @@ class _Schedule:
                 simulation.act(name, StateMachine.cancel)
             case "sensor":
                 self._sensors.faults[name] = dice.choice(sensors.FAULTS)
+                self.met.add(STALE if self._sensors.faults[name] in sensors.STALE else UNFIT)
                 self._publish(name)
             case "mend":
                 self._sensors.faults.clear()
@@ -191,8 +169,10 @@ class _Schedule:
         if not self.witness.broken and not self._run_until(done):
             self.witness.broken.append(failure)
 
-    def _healths(self) -> list[Health]:
-        return [agent.health(self._simulation.now) for agent in self._simulation.agents.values()]
+    def _together(self, *states: str) -> bool:
+        """Whether all nodes are in one run, and each in one of these states."""
+        now, agents = self._simulation.now, self._simulation.agents.values()
+        return all(agent.state(now) in states for agent in agents) and len({agent.run_number for agent in agents}) == 1
 
     def heal_network(self) -> None:
         """Where every robot is needed, a twin or a failed sensor must then stop all of them, in one run."""
@@ -208,18 +188,19 @@ class _Schedule:
             for node in list(agents):
                 simulation.act(node, StateMachine.request)
 
+        def is_aware(node: str) -> bool:
+            return twin_words(node.removesuffix(TWIN)) in agents[node].health(simulation.now).note.split("\n")
+
         def stopped() -> bool:
-            healths = self._healths()
-            states = ("mismatch",) if twins else ("waiting for data", "timeout")
-            together = all(each.state in states and each.run == healths[0].run for each in healths)
-            notes = {node: each.note.split("\n") for node, each in zip(agents, healths, strict=True)}
-            aware = all(twin_words(name) in notes[name + copy] for name in twins for copy in ("", TWIN))
-            return together and aware and not any(agent.decision.valid for agent in agents.values())
+            together = self._together(*(["mismatch"] if twins else ["waiting for data", "timeout"]))
+            aware = together and all(is_aware(name + copy) for name in twins for copy in ("", TWIN))
+            return aware and not any(agent.decision.valid for agent in agents.values())
 
         self._expect(stopped, "the fleet goes on despite a twin or a failed sensor")
-        before = self._healths()[0].run
+        first = agents[self._fleet.roster[0]]
+        before = first.run_number
         self._run_until(lambda: False, 2.0)
-        if (after := agents[self._fleet.roster[0]].health(simulation.now).run) > before + _SETTLING:
+        if (after := first.run_number) > before + _SETTLING:
             self.witness.broken.append(f"the run number races, from {before} to {after}")
 
     def heal_robots(self) -> None:
@@ -231,8 +212,7 @@ class _Schedule:
             simulation.crash(name + TWIN)
 
         def at_rest() -> bool:
-            healths = self._healths()
-            return all(health.state == "idle" and health.run == healths[0].run for health in healths)
+            return self._together("idle")
 
         def solved() -> bool:
             lasting = self._fleet.runs.lifetime == math.inf
@@ -249,10 +229,11 @@ class _Schedule:
             self._latest[node] = message
 
 
-def trial(seed: int) -> FaultTrial:
-    """One schedule of faults, and the recovery from them."""
-    schedule = _Schedule(seed)
-    schedule.storm()
+def trial(seed: int, listeners: Sequence[Listener] = (), shared: bool = True) -> FaultTrial:
+    """One schedule of faults, and the recovery from them. Unless work is `shared`, every robot does all of its own."""
+    subject = subject_of(seed)
+    schedule = _Schedule(seed, subject if shared else replace(subject, memo=NO_MEMO), listeners)
+    schedule.storm(_LONG if seed // FLEETS % LONG_STORMS == 0 else _SHORT)
     schedule.heal_network()
     schedule.heal_robots()
-    return FaultTrial(seed, schedule.witness.solved, tuple(schedule.witness.broken))
+    return FaultTrial(seed, schedule.witness.solved, tuple(schedule.witness.broken), frozenset(schedule.met))

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from drco_ros.model.fleet import Fleet
@@ -42,7 +43,8 @@ def _root(rising: Callable[[float], float], low: float, high: float) -> float:
     return low
 
 
-def optimum(targets: Sequence[Point], absent: int, in_lane: bool) -> float:
+@lru_cache(maxsize=256)
+def optimum(targets: tuple[Point, ...], absent: int, in_lane: bool) -> float:
     firsts, seconds = zip(*targets, strict=True)
     room = _LIMIT - absent * _RESERVE - _WORST * len(targets)
 
@@ -70,7 +72,7 @@ class PlanWitness(Witness):
         return b"".join(each.values.tobytes() for each in report.own[len(report.plan) :])
 
     def _checks(self, report: Report, targets: Mapping[str, Point]) -> dict[str, bool]:
-        best = optimum(list(targets.values()), len(report.excluded), self._in_lane)
+        best = optimum(tuple(targets.values()), len(report.excluded), self._in_lane)
         checks = {"the bounds miss the optimum": report.lower <= best <= report.upper}
         if not Status(report.status).safe:
             return checks

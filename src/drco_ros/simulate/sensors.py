@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from drco_ros.model.frames import Origin
 from drco_ros.model.live import Reading
+from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import EARLY
 from drco_ros.protocol.messages import Message, Report
 from drco_ros.protocol.status import Status
@@ -19,7 +21,8 @@ from drco_ros.simulate.simulation import TWIN, Simulation
 PERIOD = 0.1  # seconds between readings
 MAX_AGE = 1.0
 FRAME = "map"
-FAULTS = ("silent", "late", "nan", "absurd", "no covariance", "negative variance", "other frame")
+STALE = ("silent", "late")
+FAULTS = (*STALE, "nan", "absurd", "no covariance", "negative variance", "other frame")
 
 
 def add_odometry(document: dict[str, Any], dice: random.Random) -> None:
@@ -39,10 +42,10 @@ class Sensors:
     It keeps `targets` at each node's last sound reading, which is what a run rests on.
     """
 
-    def __init__(self, targets: dict[str, Point], broken: list[str]) -> None:
+    def __init__(self, targets: dict[str, Point], broken: list[str], memo: Memo = NO_MEMO) -> None:
         self.positions = dict(targets)
         self.faults: dict[str, str] = {}
-        self._targets, self._broken = targets, broken
+        self._targets, self._broken, self._memo = targets, broken, memo
         self._fit_until: dict[str, float] = {}
         self._opened: dict[tuple[str, int, int], tuple[float, Point]] = {}  # by node, boot and run: when, and with what
         self._latest: dict[str, tuple[float, Point]] = {}
@@ -62,24 +65,13 @@ class Sensors:
         if fault == "silent" or node not in simulation.agents:
             return
         origin = simulation.fleet.robot(node.removesuffix(TWIN)).origin
-        position, frame = complex(*self.positions[node]), FRAME
-        if origin:
-            position, frame = (position - complex(origin.x, origin.y)) * cmath.exp(-1j * origin.yaw), "odom"
         if fault == "other frame" and origin:
             fault = "nan"  # an origin would place that frame too
         if not fault:
             self._targets[node] = self.positions[node]
         if fault != "late":
             self._fit_until[node] = -math.inf if fault else simulation.now + MAX_AGE
-        x = {"nan": math.nan, "absurd": 1e308}.get(fault or "", position.real)
-        variance = {"no covariance": 0.0, "negative variance": -1.0}.get(fault or "", 0.01)
-        reading = Reading(
-            np.array([x, position.imag, 0.0]),
-            variance * np.eye(3),
-            "camera" if fault == "other frame" else frame,
-            age=2 * MAX_AGE if fault == "late" else 0.0,
-        )
-        simulation.observe(node, TOPIC, reading)
+        simulation.observe(node, TOPIC, self._memo.call(_reading, self.positions[node], origin, fault))
 
     def __call__(self, node: str, message: Message, seconds: float) -> None:
         for record in own_records(message):
@@ -103,3 +95,17 @@ class Sensors:
     def _require(self, holds: bool, node: str, run: int, fault: str) -> None:
         if not holds and (words := f"{node}, run {run}: {fault}") not in self._broken:
             self._broken.append(words)
+
+
+def _reading(place: Point, origin: Origin | None, fault: str | None) -> Reading:
+    position, frame = complex(*place), FRAME
+    if origin:
+        position, frame = (position - complex(origin.x, origin.y)) * cmath.exp(-1j * origin.yaw), "odom"
+    x = {"nan": math.nan, "absurd": 1e308}.get(fault or "", position.real)
+    variance = {"no covariance": 0.0, "negative variance": -1.0}.get(fault or "", 0.01)
+    return Reading(
+        np.array([x, position.imag, 0.0]),
+        variance * np.eye(3),
+        "camera" if fault == "other frame" else frame,
+        age=2 * MAX_AGE if fault == "late" else 0.0,
+    )

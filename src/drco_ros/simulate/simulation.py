@@ -8,6 +8,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from drco_ros.agent.agent import StateMachine
 from drco_ros.agent.collector import Collector
@@ -26,13 +27,18 @@ from drco_ros.solver.conic import Backend
 
 Listener = Callable[[str, Message, float], None]  # who published what, and when
 Channel = Callable[[str, str, Incoming], Iterable[int]]  # from, to, what: the slots that each copy takes
+_Flight = tuple[Incoming, float]  # with when it was sent
 
+_CARRIED = (Gossip, Termination, Beacon)
 _REMEMBERED = 32  # results; robots are never more than a round apart, so they ask for the same few
 TWIN = "\ttwin"  # no robot's name has a tab
 
 
 class Simulation:
-    """Computation takes no virtual time. Tests may crash and restart robots, and bring a `channel` of their own."""
+    """Computation takes no virtual time. Tests may crash and restart robots, and bring a `channel` of their own.
+
+    The robots share their work through the `memo`. Unless they are `watched`, they spare the `Neighbors` messages.
+    """
 
     def __init__(
         self,
@@ -42,6 +48,7 @@ class Simulation:
         backends: Mapping[str, Backend] | None = None,
         timing: Timing = REPEATABLE,
         memo: Memo = NO_MEMO,
+        watched: bool = True,
     ) -> None:
         self.fleet = fleet
         self.slot = 0
@@ -52,9 +59,13 @@ class Simulation:
         self._listeners = listeners
         self._channel = channel
         self._backends = backends or {}
-        self._timing, self._memo = timing, memo
+        self._timing, self._memo, self._watched = timing, memo, watched
         self._boots = random.Random(fleet.network.seed)
-        self._flying: dict[int, list[tuple[str, Incoming, int]]] = defaultdict(list)  # by arrival; with the delay
+        self._flying: dict[int, dict[str, list[_Flight]]] = defaultdict(
+            partial(defaultdict, list)
+        )  # by slot, and to whom
+        self._audiences: dict[str, list[str]] = {}
+        self._order = {node: (place, node) for name, place in fleet.index.items() for node in (name, name + TWIN)}
         self._deadlines: dict[str, float] = {}
         self._decisions: dict[str, Decision] = {}  # the last that the listeners were told
         for name in fleet.roster:
@@ -70,6 +81,10 @@ class Simulation:
         backend = self._backends.get(name, run_clarabel)
         self.agents[node] = StateMachine(fleet, name, boot, self.now, backend, self._timing, self._memo)
         self._deadlines[node] = self.now
+        if not self._watched:
+            self.agents[node].unwatch()
+        # A set's order would decide a seeded channel's draws.
+        self._audiences[node] = sorted(self.agents[node].links.audience)
         return self.agents[node]
 
     def start(self) -> None:
@@ -106,9 +121,9 @@ class Simulation:
         """Advance until `done()`, or for so many virtual seconds at most. Returns whether it is done."""
         end = self.slot + round(seconds / SLOT) if seconds < math.inf else math.inf
         while not done():
-            wake = min(self.world.deadline, *self._deadlines.values(), math.inf) / SLOT - 1e-7
-            slot = min(min(self._flying, default=math.inf), wake)
-            if max(slot, self.slot + 1) > end or slot == math.inf:
+            wake = min(self.world.deadline, math.inf, *self._deadlines.values()) / SLOT - 1e-7
+            slot = min(wake, math.inf, *self._flying)
+            if slot > end or self.slot >= end or slot == math.inf:
                 self.slot = max(self.slot, int(end)) if end < math.inf else self.slot
                 return False
             self.slot = max(self.slot + 1, math.ceil(slot))
@@ -119,19 +134,23 @@ class Simulation:
         self.run_until(lambda: False, seconds)
 
     def _step(self) -> None:
-        now, agents = self.now, self.agents
+        now = self.now
         due = {name for name, deadline in self._deadlines.items() if deadline <= now + EARLY}
         if self.world.deadline <= now + EARLY:
             due |= self._sense()
-        for name, message, delay in self._flying.pop(self.slot, ()):
+        for name, arrivals in self._flying.pop(self.slot, {}).items():
             for node in (name, name + TWIN):
-                if node in agents:
-                    if self._channel:
-                        agents[node].links.pace.queueing.measure(message.sender, (self.slot - delay) * SLOT, now, now)
-                    agents[node].receive(message, now)
+                if agent := self.agents.get(node):
+                    self._deliver(agent, arrivals, now)
                     due.add(node)
-        for node in sorted(due, key=lambda node: (self.fleet.index[node.removesuffix(TWIN)], node)):
+        for node in sorted(due, key=self._order.__getitem__):
             self._serve(node)
+
+    def _deliver(self, agent: StateMachine, arrivals: Iterable[_Flight], now: float) -> None:
+        for message, sent in arrivals:
+            if self._channel:
+                agent.links.pace.queueing.measure(message.sender, sent, now, now)
+            agent.receive(message, now)
 
     def _sense(self) -> set[str]:
         touched = set()
@@ -156,15 +175,19 @@ class Simulation:
         for message in messages:
             for listener in self._listeners:
                 listener(name, message, now)
-            if isinstance(message, Gossip | Termination | Beacon):
-                for receiver in sorted(agent.links.audience):  # a set's order would decide a seeded channel's draws
-                    for delay in self._channel(agent.name, receiver, message) if self._channel else (1,):
-                        self._flying[self.slot + delay].append((receiver, message, delay))
+            if isinstance(message, _CARRIED):
+                self._carry(name, message, now)
             elif reports := self.collector.add(message):
                 self.finished.append(reports)
             if isinstance(message, Report) and (goal := agent.goal(message)) is not None:
                 self.world.aim(name, goal)
         self._deadlines[name] = agent.deadline
+
+    def _carry(self, node: str, message: Incoming, now: float) -> None:
+        flight, channel, flying, slot = (message, now), self._channel, self._flying, self.slot
+        for receiver in self._audiences[node]:
+            for delay in channel(message.sender, receiver, message) if channel else (1,):
+                flying[slot + delay][receiver].append(flight)
 
     def _tell_decision(self, name: str, decision: Decision) -> None:
         if decision is not self._decisions.get(name):

@@ -20,8 +20,8 @@ class Flooding:
     def __init__(self, seat: Seat, steps: Steps[str]) -> None:
         self.outcome: str | None = None
         self._context, self._links, self._steps = seat.context, seat.links, steps
-        self._rounds = Rounds()
         me, index = seat.context.me, {name: place for place, name in enumerate(seat.context.members)}
+        self._rounds = Rounds(index)
         self._repeats = Repeats(self._rounds, seat.links, index, Profile(me, 0, 0, 0, ""), f"{seat.context.seed} {me}")
         self._round = -1
 
