@@ -10,7 +10,7 @@ from drco_ros.model.file.document import Node
 from drco_ros.model.file.reader import read_fleet
 from drco_ros.model.settings import SLOT
 from drco_ros.protocol import codec
-from drco_ros.runtime.runner import carried
+from drco_ros.protocol.messages import carried
 from drco_ros.simulate import Simulation
 
 OPTIMUM = 38.68774606680623  # of the case study

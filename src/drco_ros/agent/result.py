@@ -14,6 +14,7 @@ from drco_ros.agent.groups import Group, groups, main_group
 from drco_ros.agent.rules import evaluated, rules_of
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import SLOT
+from drco_ros.network.windows import smallest_window
 from drco_ros.protocol.messages import Certificate, Neighbors, Report, VariableValue
 from drco_ros.protocol.status import Status
 
@@ -182,8 +183,6 @@ def _resources(report: Report) -> dict[str, ResourceResult]:
 
 
 def _window(lead: Report, members: Sequence[Report], links: Sequence[Neighbors]) -> int | None:
-    from drco_ros.network.connectivity import smallest_window  # late: nodes do not need networkx
-
     return smallest_window(
         [name for name in lead.roster if name not in lead.excluded],
         [(change.time, change.robot, change.delivering) for change in links],

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -14,6 +15,9 @@ from importlib import import_module
 from drco_ros import __version__
 from drco_ros.cli.plain import plain_output
 from drco_ros.ros import signals
+
+# Objects between garbage collections. At Python's 700, a large fleet spends half its time on them, and finds little.
+_YOUNG_OBJECTS = 50_000
 
 COMMANDS = {
     "run": "start one ROS 2 process for each robot on this machine, and print the result",
@@ -68,6 +72,7 @@ def _dispatch(argv: list[str]) -> int:
     # The problems are small, and each robot is a process: more threads only contend.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
+    gc.set_threshold(_YOUNG_OBJECTS)
     parser = argparse.ArgumentParser(prog="drco", description="A fleet of robots makes one safe decision together.")
     parser.add_argument("--version", action="version", version=f"drco {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from functools import cache
 
 import networkx as nx
 
-from drco_ros.model.settings import SLOT, Edge
-
-Change = tuple[float, str, Collection[str]]  # from this time on, this robot hears these
+from drco_ros.model.settings import Edge
+from drco_ros.network.windows import Change as Change
+from drco_ros.network.windows import by_slot
+from drco_ros.network.windows import smallest_window as smallest_window
 
 
 def _graph(roster: Sequence[str], edges: Iterable[Edge]) -> nx.DiGraph[str]:
@@ -39,30 +37,8 @@ def components(roster: Sequence[str], changes: Iterable[Change], start: float, e
 def stretches(changes: Iterable[Change], start: float, end: float) -> list[tuple[int, frozenset[Edge]]]:
     """Each graph between `start` and `end`, with the slot in which it begins."""
     heard: dict[str, Collection[str]] = {}
-    by_slot: dict[int, list[Change]] = {0: []}
-    for change in sorted(changes, key=lambda change: change[0]):
-        if change[0] <= end:
-            by_slot.setdefault(max(0, round((change[0] - start) / SLOT)), []).append(change)
     graphs = []
-    for slot, group in by_slot.items():
+    for slot, group in by_slot(changes, start, end).items():
         heard.update((robot, sources) for _, robot, sources in group)
         graphs.append((slot, frozenset((source, robot) for robot, sources in heard.items() for source in sources)))
     return graphs
-
-
-def smallest_window(roster: Sequence[str], changes: Iterable[Change], start: float, end: float) -> int | None:
-    """The smallest T for which every T slots in a row were strongly connected together. None if no T will do."""
-    graphs = stretches(changes, start, end)
-    slots = max(math.floor((end - start) / SLOT + 0.5), graphs[-1][0]) + 1
-    connected = cache(lambda edges: strongly_connected(roster, edges))
-    union: Counter[Edge] = Counter()  # of the graphs from `first` to `last`; a later start never connects sooner
-    window, last = 1, -1
-    for first, (begin, edges) in enumerate(graphs):
-        while last < first or not connected(frozenset(union)):
-            if (last := last + 1) == len(graphs):
-                # The rest of the run never connects, so only a window that reaches further back does.
-                return max(window, slots - begin + 1) if first else None
-            union.update(graphs[last][1])
-        window = max(window, graphs[last][0] - begin + 1)
-        union -= Counter(edges)
-    return window

@@ -53,6 +53,7 @@ class Links:
         self.beacons = Beacons()
         self._measured: Array | None = None
         self._spot: Spot | None = None
+        self._spot_time = math.nan
         self._on_path = bool(self.radio and self.radio.motion and not isinstance(self.radio.motion, Drive))
         self.steady = len(steps) == 1 and not self._ranged and not fleet.network.outages
         self.quiet = self.steady and not fleet.network.loss  # only silence can change these links
@@ -96,8 +97,8 @@ class Links:
 
     def _here(self, now: float) -> Spot | None:
         """`position`, which is worked out anew only for a radio that follows a path."""
-        if self._spot is None or (self._on_path and self._measured is None):
-            position = self.position(now)
+        if self._spot is None or (self._on_path and self._measured is None and now - self.epoch != self._spot_time):
+            position, self._spot_time = self.position(now), now - self.epoch
             self._spot = None if position is None else tuple(position.tolist())
         return self._spot
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 import itertools
 import math
 import random
@@ -20,7 +21,8 @@ def position_at(radio: Radio, time: float) -> Array:
     start = np.array(radio.position, dtype=float)
     match radio.motion:
         case Orbit(center, period):
-            turned = complex(*(start - center)[:2]) * np.exp(2j * math.pi * time / period)
+            arm = complex(start[0] - center[0], start[1] - center[1])
+            turned = arm * cmath.exp(2j * math.pi * time / period)
             return np.array([center[0] + turned.real, center[1] + turned.imag, start[2]])
         case Patrol(waypoints, speed):
             path = np.array([start, *waypoints, start])

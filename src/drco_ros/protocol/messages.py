@@ -5,10 +5,14 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from drco_ros.model.arrays import Array
+
+if TYPE_CHECKING:
+    from drco_ros.model.fleet import Fleet
 
 # The endings of names in `Report.own`: VARIABLE.PARAMETER.rule has coefficients, and NAME.proof what an audit needs.
 RULE, PROOF = "rule", "proof"
@@ -216,3 +220,9 @@ TOPICS: dict[type, tuple[str, str]] = {
     Neighbors: ("drco/neighbors", "Neighbors"),
     Report: ("drco/result", "Result"),
 }
+
+
+def carried(fleet: Fleet) -> list[type]:
+    """The messages that peers act on. Where no slots are counted, h, c and e are only for onlookers."""
+    has_slots = fleet.algorithm.stop != "gap" or fleet.algorithm.inner == "drfp"
+    return [Gossip, *[Termination] * has_slots, *[Beacon] * (fleet.network.graph == "range")]

@@ -23,7 +23,7 @@ CANCEL_ROUND = 2**32 - 1
 LAST_RUN = 2**62
 
 _AROUND, _AROUND_PIECE = 45, 100  # bytes of a packet or a profile, and of a piece, beside their contents
-_CHECKED = 1024  # pieces
+_CHECKED = 1024  # pieces, and packets
 _LAST_KIND = max(Kind)
 _HEAD = struct.Struct("<QQIBQB?dddIQII")  # what the checksum covers of the numbers
 
@@ -79,6 +79,7 @@ def _flaw(r: Record) -> str | None:
     return None if intact else "malformed"
 
 
+@lru_cache(maxsize=_CHECKED)
 def rough_size(packet: Gossip) -> int:
     """Bytes, for names of usual length. It is taken of every packet that comes, where `codec.size` costs too much."""
     size = _AROUND

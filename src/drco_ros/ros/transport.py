@@ -9,11 +9,10 @@ from typing import Any
 
 from drco_ros.agent.agent import StateMachine
 from drco_ros.protocol import codec, seals
-from drco_ros.protocol.messages import TOPICS, Beacon, Gossip, Incoming, Message, Report, Termination
+from drco_ros.protocol.messages import TOPICS, Beacon, Gossip, Incoming, Message, Report, carried
 from drco_ros.protocol.station import Station
 from drco_ros.ros import wire
 from drco_ros.ros.session import QOS, Session, best_effort
-from drco_ros.runtime.runner import carried
 
 
 class OwnTopics:
@@ -50,7 +49,7 @@ class TopicTransport(OwnTopics):
         super().__init__(session, agent)
         self._follows_itself = False
         self._arrived: list[Incoming] = []
-        self._heard = heard or [Gossip, Termination, *[Beacon] * (agent.fleet.network.graph == "range")]
+        self._heard = heard or carried(agent.fleet)
         # The protocol repeats what is lost. DDS's own repeats would only hold newer messages back.
         self._subscriptions = [self._follow(source, kind) for source in agent.links.sources for kind in self._heard]
         if os.environ.get("ROS_DISCOVERY_SERVER"):  # which tells a node only of the publishers of topics that it reads

@@ -12,16 +12,9 @@ from functools import partial
 from typing import Protocol
 
 from drco_ros.agent.agent import StateMachine
-from drco_ros.model.fleet import Fleet
-from drco_ros.protocol.messages import Beacon, Gossip, Incoming, Message, Neighbors, Termination
+from drco_ros.protocol.messages import Beacon, Incoming, Message, Neighbors
 
 _EARLY_MESSAGES = 1024  # that are kept until the start
-
-
-def carried(fleet: Fleet) -> list[type]:
-    """The messages that peers act on. Where no slots are counted, h, c and e are only for onlookers."""
-    has_slots = fleet.algorithm.stop != "gap" or fleet.algorithm.inner == "drfp"
-    return [Gossip, *[Termination] * has_slots, *[Beacon] * (fleet.network.graph == "range")]
 
 
 class Transport(Protocol):

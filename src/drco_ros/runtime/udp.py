@@ -18,10 +18,9 @@ from drco_ros.agent.agent import StateMachine
 from drco_ros.model.address import Address
 from drco_ros.model.errors import InputError
 from drco_ros.protocol import datagrams
-from drco_ros.protocol.messages import Incoming, Message
+from drco_ros.protocol.messages import Incoming, Message, carried
 from drco_ros.protocol.station import Station
 from drco_ros.runtime.resolver import Resolver
-from drco_ros.runtime.runner import carried
 
 _BUFFER = 1 << 22  # bytes that are asked of the kernel in each direction; it may give fewer
 _TURN = 0.02  # seconds of reading before the owner's next turn, however much has come

@@ -1,8 +1,7 @@
-"""Many fault schedules: spread over processes, added up, and written down so that a later command goes on from there."""
+"""Many fault schedules: spread over processes, added up, and written down so that a later command can go on."""
 
 from __future__ import annotations
 
-import gc
 import hashlib
 import json
 import signal
@@ -17,8 +16,6 @@ from pathlib import Path
 from drco_ros.model.errors import InputError, quoted
 from drco_ros.simulate.faults import FaultTrial, trial
 from drco_ros.simulate.subjects import FLEETS, SCHEDULES, first_seed, missing_solver
-
-_YOUNG_OBJECTS = 20_000  # between garbage collections; the usual 700 cost a twentieth of the time
 
 
 @dataclass
@@ -91,8 +88,6 @@ def in_parallel(waiting: Iterator[list[int]], jobs: int) -> Iterator[Tally]:
 
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
-    gc.freeze()
-    gc.set_threshold(_YOUNG_OBJECTS)
 
 
 class Logbook:

@@ -19,7 +19,7 @@ from drco_ros.model.live import Reading
 from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import EARLY, SLOT
 from drco_ros.protocol.clock import REPEATABLE, SIMULATED, Timing
-from drco_ros.protocol.messages import Beacon, Gossip, Incoming, Message, Report, Termination
+from drco_ros.protocol.messages import Incoming, Message, Report, carried
 from drco_ros.protocol.status import Status
 from drco_ros.simulate.world import World
 from drco_ros.solver.backends.clarabel import run_clarabel
@@ -29,7 +29,6 @@ Listener = Callable[[str, Message, float], None]  # who published what, and when
 Channel = Callable[[str, str, Incoming], Iterable[int]]  # from, to, what: the slots that each copy takes
 _Flight = tuple[Incoming, float]  # with when it was sent
 
-_CARRIED = (Gossip, Termination, Beacon)
 _REMEMBERED = 32  # results; robots are never more than a round apart, so they ask for the same few
 TWIN = "\ttwin"  # no robot's name has a tab
 
@@ -57,6 +56,7 @@ class Simulation:
         self.finished: list[list[Report]] = []  # each run that has ended at every robot, or has timed out
         self.world = World(fleet)
         self._listeners = listeners
+        self._carried = carried(fleet)
         self._channel = channel
         self._backends = backends or {}
         self._timing, self._memo, self._watched = timing, memo, watched
@@ -175,7 +175,7 @@ class Simulation:
         for message in messages:
             for listener in self._listeners:
                 listener(name, message, now)
-            if isinstance(message, _CARRIED):
+            if type(message) in self._carried:
                 self._carry(name, message, now)
             elif reports := self.collector.add(message):
                 self.finished.append(reports)
