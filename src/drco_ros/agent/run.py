@@ -168,6 +168,6 @@ def _sendable(wait: Record | Termination) -> Record | Termination:
     if isinstance(wait, Record):
         if len(wait.payload) > pieces.PIECES * pieces.NUMBERS:
             raise InputError(f"a record needs more than the limit of {pieces.PIECES * pieces.NUMBERS:,} numbers")
-        if math.isnan(wait.cost) or not np.isfinite(wait.payload).all():
+        if math.isnan(wait.cost) or not pieces.all_finite(wait.payload):
             raise InputError("a cost or a constraint has a coefficient past 1e308, which double precision cannot hold")
     return wait

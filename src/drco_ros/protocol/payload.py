@@ -16,17 +16,18 @@ def digest(data: bytes) -> int:
 
 def pack(*parts: Array) -> Array:
     """Several arrays as one payload."""
-    return np.concatenate(([len(parts)], [len(part) for part in parts], *parts), dtype=float)
+    return np.concatenate(([len(parts), *map(len, parts)], *parts), dtype=float)
 
 
 def unpack(payload: Array) -> list[Array]:
     count = int(payload[0]) if len(payload) else -1
-    lengths = [int(length) for length in payload[1 : 1 + max(count, 0)].tolist()]
-    if len(lengths) != count or min(lengths, default=0) < 0 or 1 + count + sum(lengths) != len(payload):
-        raise PeerError("its parts' lengths do not add up")
     parts = []
     start = 1 + count
-    for length in lengths:
+    for length in map(int, payload[1:start].tolist()) if count > 0 else ():
+        if length < 0:
+            break
         parts.append(payload[start : start + length])
         start += length
+    if len(parts) != count or start != len(payload):
+        raise PeerError("its parts' lengths do not add up")
     return parts

@@ -24,6 +24,7 @@ LAST_RUN = 2**62
 
 _AROUND, _AROUND_PIECE = 45, 100  # bytes of a packet or a profile, and of a piece, beside their contents
 _CHECKED = 1024  # pieces, and packets
+_SHORT = 64  # numbers
 _LAST_KIND = max(Kind)
 _HEAD = struct.Struct("<QQIBQB?dddIQII")  # what the checksum covers of the numbers
 
@@ -51,8 +52,8 @@ def join(pieces: Sequence[Record]) -> Record:
 
 
 def all_finite(values: Array) -> bool:
-    """Most arrays that peers send are empty, and numpy takes long to say so."""
-    return not len(values) or bool(np.isfinite(values).all())
+    """Most arrays that peers send are short, and numpy takes long over those."""
+    return all(map(math.isfinite, values.tolist())) if len(values) < _SHORT else bool(np.isfinite(values).all())
 
 
 def fault(r: Record, roster: Container[str]) -> str | None:

@@ -12,9 +12,11 @@ from functools import partial
 from typing import Protocol
 
 from drco_ros.agent.agent import StateMachine
+from drco_ros.agent.run import Job
 from drco_ros.protocol.messages import Beacon, Incoming, Message, Neighbors
 
 _EARLY_MESSAGES = 1024  # that are kept until the start
+_SHORT_JOB = 0.01  # seconds for which a job may hold up the messages
 
 
 class Transport(Protocol):
@@ -42,7 +44,8 @@ class Runner:
         self._early: deque[Incoming] = deque(maxlen=_EARLY_MESSAGES)
         self._jobs: queue.SimpleQueue[tuple[Callable[[], object], Callable[[], None]] | None] = queue.SimpleQueue()
         self._finished: deque[Callable[[], None]] = deque()
-        self._closed = False
+        self._closed = self._awaited = False
+        self._ended = threading.Event()  # the job that is awaited
         self._deadline = -math.inf  # the agent's, before the last wait; an earlier one since then ends the next wait
         # A thread of `concurrent.futures` would keep the process alive through a long proof.
         self._worker = threading.Thread(target=self._work, daemon=True)
@@ -67,17 +70,25 @@ class Runner:
         for message in messages:
             self._transport.send(message)
         self._listener(messages)
-        if job := agent.take_job():
-            self.submit(job.run, lambda: agent.finish(job, time.monotonic()))
-
         self._deadline = agent.deadline
-        for incoming in self._transport.poll(min(self._deadline, until)):
+        until = min(self._deadline, until)
+        if job := agent.take_job():
+            self._start_job(job, min(until, now + _SHORT_JOB))
+        for incoming in self._transport.poll(-math.inf if self._finished else until):
             if self.started or isinstance(incoming, Beacon):
                 agent.receive(incoming, time.monotonic())
             else:
                 self._early.append(incoming)
         while self._finished:
             self._finished.popleft()()
+
+    def _start_job(self, job: Job, patience: float) -> None:
+        """Most jobs are short. To wait for one costs less than to take turns with it, and to be woken by it."""
+        self._awaited = True
+        self._ended.clear()
+        self.submit(job.run, lambda: self._agent.finish(job, time.monotonic()))
+        self._ended.wait(max(0.0, patience - time.monotonic()))
+        self._awaited = False
 
     def submit(self, work: Callable[[], object], then: Callable[[], None]) -> None:
         """Call `work` in the second thread, and afterwards `then` in a step."""
@@ -98,7 +109,10 @@ class Runner:
                 then = partial(_raise, error)  # in the owner's thread, or it would wait for ever
             if not self._closed:
                 self._finished.append(then)
-                self._transport.wake()
+                if self._awaited:
+                    self._ended.set()
+                else:
+                    self._transport.wake()
 
 
 def _raise(error: Exception) -> None:

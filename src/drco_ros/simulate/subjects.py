@@ -80,15 +80,16 @@ def subject_of(seed: int) -> Subject:
 @lru_cache(maxsize=1)
 def _subject(seed: int) -> Subject:
     dice, kind = random.Random(f"fleet {seed}"), kind_of(seed)
-    content = _document(dice, seed)
+    robots = dice.choice(_ROBOTS)
+    content = _document(dice, seed, min(robots, 3) if kind in (PRIVATE, GLOBAL) else robots)
     witness = _pose(kind, content, dice)
     fleet = read_fleet(Node.of(content))
     places = {name: [(dice.uniform(-3, 3), dice.uniform(-6, 6)) for _ in range(_PLACES)] for name in fleet.roster}
     return Subject(fleet, kind, witness, places, Memo(_REMEMBERED))
 
 
-def _document(dice: random.Random, seed: int) -> dict[str, Any]:
-    roster = [f"robot{number + 1}" for number in range(dice.choice(_ROBOTS))]
+def _document(dice: random.Random, seed: int, robots: int) -> dict[str, Any]:
+    roster = [f"robot{number + 1}" for number in range(robots)]
     algorithm = {
         "tolerance": dice.choice([0.01, 0.1]),
         "stop": dice.choice(["gap", "gap", "method1", "method2"]),

@@ -36,7 +36,7 @@ class Minorant:
         """A bound on the cost of the feasible points within these ranges. It may be minus infinity."""
         slopes = np.array([self.slope - self.error, self.slope + self.error])[:, None]
         corners = np.where(slopes == 0, 0.0, slopes * np.array([lower, upper]))
-        terms = corners.reshape(4, -1).min(0)
+        terms = np.minimum.reduce(corners, (0, 1))
         return _sum_below([self.level, *terms.tolist()], 2 * EPSILON * np.abs(terms).sum())
 
     def losses(self, point: Array, lower: Array, upper: Array) -> Array:
@@ -53,7 +53,8 @@ class Minorant:
 
     def plus(self, slope: Array, centre: Array) -> Minorant:
         """For the cost plus slope @ (v - centre) on the first columns."""
-        total = self.slope + np.concatenate([slope, np.zeros(len(self.slope) - len(slope))])
+        total = self.slope.copy()
+        total[: len(slope)] += slope
         level = _sum_below([self.level, *_products(-slope, centre).ravel().tolist()], 0.0)
         return Minorant(level, total, self.error + EPSILON * np.abs(total))
 

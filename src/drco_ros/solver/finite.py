@@ -100,7 +100,7 @@ class FiniteProblem:
 
     def on_margins(self, values: Array) -> Array:
         """For each row that a restriction can change, its block's value, and 0 for the other rows."""
-        return np.asarray(self._margin * np.append(values, 0.0)[self._block_of_row])
+        return np.asarray(self._margin * np.concatenate((values, [0.0]))[self._block_of_row])
 
     def of_block(self, rows: Array, position: int) -> Array:
         """Of a value for each row, those of one block."""
@@ -151,7 +151,7 @@ class FiniteProblem:
         return self._solve(Task(self._posed(margins), margins, None, accuracy, bounded), polish)
 
     def _posed(self, margins: Array) -> Program:
-        return replace(self.program, constant=self.program.constant - margins)
+        return self.program.with_constant(self.program.constant - margins)
 
     def _solve(self, task: Task, polish: bool = False) -> Solution:
         with np.errstate(all="ignore"):

@@ -76,10 +76,20 @@ class Matrix:
         columns, rows, weights = merged(columns, rows, weights)
         return Matrix(rows, columns, weights, shape)
 
+    @cached_property
+    def _diagonal(self) -> Indices:
+        """The entries that lie on it."""
+        return (self.rows == self.columns).nonzero()[0]
+
     def plus_diagonal(self, diagonal: Array) -> Matrix:
         places = np.arange(len(diagonal))
         if not len(self.weights):
             return Matrix(places, places, diagonal, self.shape)
+        present = self._diagonal[: len(diagonal)]
+        if len(present) == len(diagonal) > 0 and self.rows[present[-1]] == places[-1]:
+            weights = self.weights.copy()
+            weights[present] += diagonal
+            return self.reweighted(weights)
         rows, columns = np.concatenate([self.rows, places]), np.concatenate([self.columns, places])
         return Matrix.of_entries(rows, columns, np.concatenate([self.weights, diagonal]), self.shape)
 

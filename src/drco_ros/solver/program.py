@@ -51,6 +51,10 @@ class Program:
         program = Program(squares, offsets, linear, fixed, matrix, constant, cones, stack.columns, bound_rows)
         return program, block_of_row
 
+    def with_constant(self, constant: Array) -> Program:
+        costs = self.squares, self.offsets, self.linear, self.fixed
+        return Program(*costs, self.matrix, constant, self.cones, self.columns, self.bound_rows)
+
     def rows_at(self, v: Array) -> Array:
         return self.matrix.times(v) + self.constant
 

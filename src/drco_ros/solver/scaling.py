@@ -73,7 +73,7 @@ class Scaling:
         as_it_is = not largest or (not self.units.fitted and _WELL_SCALED[0] < largest < _WELL_SCALED[1])
         unit = 1.0 if as_it_is else largest
         conic = Conic(
-            quadratic.reweighted(quadratic.weights / unit),
+            quadratic if as_it_is else quadratic.reweighted(quadratic.weights / unit),
             linear / unit,
             self._matrix,
             self._map.of_values(self._at_centre + program.constant),

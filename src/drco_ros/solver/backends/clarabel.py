@@ -32,23 +32,26 @@ _CONES: dict[int, Callable[[int, float], Any]] = {
     Cone.POWER: lambda _, exponent: clarabel.PowerConeT(exponent),
     Cone.SEMIDEFINITE: lambda size, _: clarabel.PSDTriangleConeT(side_of(size)),
 }
-_LISTED: WeakKeyDictionary[Cones, list[Any]] = WeakKeyDictionary()
+_LISTED: WeakKeyDictionary[Cones, tuple[list[Any], bool]] = WeakKeyDictionary()
 
 
 def run_clarabel(problem: Conic, retries: int) -> RawSolution:
+    cones, crowded = _listed(problem.cones)
     solution = clarabel.DefaultSolver(
         _compressed(problem.quadratic, 1.0),
         problem.linear.tolist(),
         _compressed(problem.matrix, -1.0),  # Clarabel's rows are b - A v
         problem.constant.tolist(),
-        _listed(problem.cones),
-        _settings(problem.balanced, retries % 4, _is_crowded(problem.cones)),
+        cones,
+        _settings(problem.balanced, retries % 4, crowded),
     ).solve()
     return RawSolution(np.array(solution.x), np.array(solution.s), np.array(solution.z))
 
 
 def _is_crowded(cones: Cones) -> bool:
     """With many exponential or power cones, one of them cuts most steps short, and Clarabel would soon give up."""
+    if len(cones.kinds) <= _CROWD:
+        return False
     return len(cones.exponentials) + int((cones.kinds[cones.means] == Cone.POWER).sum()) > _CROWD
 
 
@@ -73,12 +76,12 @@ def _settings(balanced: bool, variant: int, crowded: bool) -> Any:
     return settings
 
 
-def _listed(cones: Cones) -> list[Any]:
-    """Clarabel's objects for the cones. They are made once, since ADMM solves over the same cones in every round."""
-    if cones not in _LISTED:
+def _listed(cones: Cones) -> tuple[list[Any], bool]:
+    """Clarabel's objects, and `_is_crowded`. They are made once, since ADMM has the same cones in every round."""
+    if (listed := _LISTED.get(cones)) is None:
         entries = zip(cones.kinds.tolist(), cones.sizes.tolist(), cones.exponents.tolist(), strict=True)
-        _LISTED[cones] = [_CONES[kind](size, exponent) for kind, size, exponent in entries]
-    return _LISTED[cones]
+        listed = _LISTED[cones] = [_CONES[kind](size, exponent) for kind, size, exponent in entries], _is_crowded(cones)
+    return listed
 
 
 def _compressed(matrix: Matrix, factor: float) -> SimpleNamespace:

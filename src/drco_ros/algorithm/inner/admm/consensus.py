@@ -5,7 +5,6 @@ It changes by elementwise arithmetic and ordered sums only, so it is the same, b
 
 from __future__ import annotations
 
-import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -25,7 +24,8 @@ _PENALTIES = (1e-12, 1e12)  # the least and the most; all of these are in the fl
 
 
 def total(rows: Array) -> Array:
-    added: Array = functools.reduce(np.add, rows)
+    """In the rows' order. A plain sum may pair them up, and not alike on all processors."""
+    added: Array = np.add.accumulate(rows)[-1]
     return added
 
 

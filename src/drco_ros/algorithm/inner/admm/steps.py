@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from drco_ros.protocol.messages import PeerError
 from drco_ros.solver.finite import Feasibility
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(slots=True, eq=False)
 class LocalStep:
     """The step from the point asked about to the robot's own, and the value there of a cut that the robot has proven.
 
@@ -36,7 +37,7 @@ class LocalStep:
 
     def encode(self) -> Array:
         head = [self.feasibility, self.cost, max(self.bound, NO_BOUND), *self.prices, self.satisfied]
-        return np.concatenate((head, self.step, np.ravel(self.tilt) if np.any(self.tilt) else []))
+        return np.concatenate((head, self.step, np.ravel(self.tilt) if np.count_nonzero(self.tilt) else []))
 
     @staticmethod
     def decode(numbers: Array, size: int) -> LocalStep:
@@ -54,11 +55,11 @@ class LocalSteps:
     each: Sequence[LocalStep]
     lengths: Array  # the fleet's units
 
-    @property
+    @cached_property
     def steps(self) -> Array:
         return np.array([reply.step for reply in self.each])
 
-    @property
+    @cached_property
     def prices(self) -> Array:
         return np.array([reply.prices for reply in self.each])
 
@@ -74,6 +75,6 @@ class LocalSteps:
     def empty(self) -> bool:
         return any(reply.feasibility == Feasibility.EMPTY for reply in self.each)
 
-    @property
+    @cached_property
     def length(self) -> float:
         return float(np.abs(self.steps / self.lengths).max())
