@@ -122,16 +122,16 @@ class StateMachine:
     def request(self, now: float) -> int:
         """Ask for a run with the current data. Returns the lowest run number that serves the request."""
         run = self._run
-        if run.phase == Phase.ENDED:
+        if run.phase is Phase.ENDED:
             self._open(run.number + 1, run.excluded, now)
-        elif run.steps is not None or run.phase == Phase.WORKING:  # its data is frozen
+        elif run.steps is not None or run.phase is Phase.WORKING:  # its data is frozen
             self._pending = True
             return run.number + 1
         return self._run.number
 
     def cancel(self, now: float) -> None:
         self._pending = False
-        if self._run.phase != Phase.ENDED:
+        if self._run.phase is not Phase.ENDED:
             record = Record(self.name, self._boot, self._run.number, pieces.CANCEL_ROUND, Kind.CANCEL)
             self._cancelled(pieces.split(record)[0], now)
 
@@ -163,7 +163,7 @@ class StateMachine:
         return revise
 
     def _take_data(self, changed: bool, now: float) -> None:
-        was_held = self._run.phase == Phase.DATA
+        was_held = self._run.phase is Phase.DATA
         self._review(now)
         if not changed or self._fitness.obstacle:
             return
@@ -275,7 +275,7 @@ class StateMachine:
         elif piece.author == self.name or piece.round > (run.written + 1 if piece.run == run.number else 0):
             self._open(piece.run + 1, piece.excluded, now)  # only an earlier life of this robot explains it
         else:
-            patient = piece.kind == Kind.FOLLOW and piece.run == run.number + 1 and run.phase != Phase.ENDED
+            patient = piece.kind == Kind.FOLLOW and piece.run == run.number + 1 and run.phase is not Phase.ENDED
             if piece.run > run.number and not patient:
                 self._open(piece.run, piece.excluded, now)
             self._profiles.settle(piece.author)
@@ -291,12 +291,12 @@ class StateMachine:
     def _cancelled(self, piece: Record, now: float) -> None:
         run = self._run
         if piece.run > run.number:
-            fresh = run.phase != Phase.ENDED and run.round == 0  # this robot asked for a run, unaware of that one
+            fresh = run.phase is not Phase.ENDED and run.round == 0  # this robot asked for a run, unaware of that one
             self._open(piece.run + fresh, run.excluded, now)
             if fresh:
                 return
         self._rounds.add(piece, now)
-        if self._run.phase != Phase.ENDED:
+        if self._run.phase is not Phase.ENDED:
             self._rounds.forget_before((piece.run, piece.round))
             self._end(Outcome(Status.CANCELLED, f"cancelled by {piece.author}"), now)
 
@@ -316,7 +316,7 @@ class StateMachine:
         self.stop_work()
         if last.solve and not last.outcome:  # a search that is broken off goes on from where it was
             self._warm = (self._warm[0], last.solve.memory)
-        if last.phase != Phase.ENDED and (excluded or last.excluded):
+        if last.phase is not Phase.ENDED and (excluded or last.excluded):
             self._leniency = min(2 * self._leniency, MOST_LENIENCY)
         if last.outcome and last.outcome.status != Status.CANCELLED and number == last.number + 1:
             kind = Kind.FOLLOW  # and the last round stays, for those who still lack it
@@ -342,7 +342,7 @@ class StateMachine:
             return
         if not obstacle:
             self._resume(now)
-        elif run.phase == Phase.DATA or (run.phase == Phase.READY and run.steps is None):
+        elif run.phase is Phase.DATA or (run.phase is Phase.READY and run.steps is None):
             self._hold_back(obstacle, now)
         elif not before and run.number:
             self._open(run.number + 1, run.excluded, now)
@@ -352,7 +352,7 @@ class StateMachine:
         self._decider.withdraw(cause, now)
 
     def _resume(self, now: float) -> None:
-        if self._run.phase == Phase.DATA:
+        if self._run.phase is Phase.DATA:
             self._run.phase, self._run.note, self._run.ready = Phase.READY, "", now
             self._freshness.begin(now)
             self._decider.withdraw(f"run {self._run.number} has not ended yet", now)
@@ -360,7 +360,7 @@ class StateMachine:
     def take_job(self) -> Job | None:
         """The next stretch of computation, if there is one and the last has been handed to `finish`."""
         run = self._run
-        if self._job or run.phase != Phase.READY:
+        if self._job or run.phase is not Phase.READY:
             return None
         if run.steps is None or run.data is None:
             run.data = self._inputs.snapshot
@@ -373,7 +373,7 @@ class StateMachine:
         run, outcome, self._job = job.owner, job.outcome, None
         if now + EARLY >= self._fitness.next_review:
             self._review(now)
-        if run is not self._run or run.phase == Phase.ENDED:
+        if run is not self._run or run.phase is Phase.ENDED:
             return
         if isinstance(outcome, InputError):
             self._hold_back(str(outcome), now)
@@ -420,7 +420,7 @@ class StateMachine:
     def _advance(self, now: float) -> None:
         """End the current wait, if what it waits for has come."""
         run = self._run
-        if run.phase == Phase.ROUND:
+        if run.phase is Phase.ROUND:
             held = self._rounds.held[run.number, run.round]
             if len(held.whole) == len(run.context.members):
                 self._rounds.forget_before((run.number, run.round))
@@ -430,9 +430,10 @@ class StateMachine:
                 run.phase, run.ready = Phase.READY, now
                 run.round += 1
                 run.reported = None
-        elif run.phase == Phase.SLOT:
+        elif run.phase is Phase.SLOT:
             ahead = self._rounds.held.get((run.number, run.round))
-            neighbors = self.links.neighbors(now).difference(run.excluded)
+            neighbors = self.links.neighbors(now)
+            neighbors = neighbors.difference(run.excluded) if run.excluded else neighbors
             if (heard := self._slots.end(neighbors, ahead.held if ahead else (), now)) is not None:
                 run.phase, run.reply, run.ready = Phase.READY, heard, now
 
@@ -488,7 +489,7 @@ class StateMachine:
         missing = self._awaited()
         run.reported = run.progress
         absent = tuple(name for name in self.fleet.roster if name in missing or name in run.excluded)
-        if self.fleet.algorithm.quorum == "majority" and run.phase == Phase.ROUND:
+        if self.fleet.algorithm.quorum == "majority" and run.phase is Phase.ROUND:
             if 2 * len(absent) < len(self.fleet.roster) or (run.number + 1, 0) in self._rounds.held:
                 self._open(run.number + 1, absent, now)
                 return
@@ -529,7 +530,7 @@ class StateMachine:
                 self._gossip(records, profiles)
         if waiting:
             self._outbox += [each for each in waiting if not isinstance(each, Beacon)]
-        opening = run.round == 0 and run.phase != Phase.ENDED
+        opening = run.round == 0 and run.phase is not Phase.ENDED
         # A listener whose holdings come has this robot's fingerprint, and no use for its profile.
         waited = now - run.progress if opening else 0.0
         if waited > PATIENCE and self._repeats.listeners.all_heard(now):
@@ -554,7 +555,7 @@ class StateMachine:
         self._outbox.append(message)
         if isinstance(message, (Gossip, Termination)):
             self._run.messages += 1
-            self._run.bytes += codec.packet_size(message) if isinstance(message, Gossip) else codec.size(message)
+            self._run.bytes += codec.carried_size(message)
 
     # What onlookers ask.
 

@@ -131,12 +131,15 @@ def _resources(resources: Sequence[SharedResource], best: BestSoFar) -> Iterator
         yield VariableValue(f"{each.name}.price", each.shape, (-1 if each.is_exact else 1) * best.prices[where] + 0.0)
 
 
+_NEVER_RAN = Outcome(Status.SOLVER_FAILED, "the job never ran")
+
+
 class Job:
     """Computation from one wait to the next. Any thread may call `run`, while the agent goes on relaying."""
 
     def __init__(self, owner: Run, begin: Callable[[], Solve]) -> None:
         self.owner = owner
-        self.outcome: Record | Termination | Outcome | InputError = Outcome(Status.SOLVER_FAILED, "the job never ran")
+        self.outcome: Record | Termination | Outcome | InputError = _NEVER_RAN
         self._begin = begin
         self._reply = owner.reply
         self._age = owner.ready - owner.started

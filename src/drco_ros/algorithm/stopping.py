@@ -21,7 +21,10 @@ def passes(rule: str, errors: Sequence[float], tolerance: float) -> bool:
 
 def advance(mine: Termination, heard: Sequence[Termination], passed: bool) -> tuple[int, int]:
     """The next h and c."""
-    return min(min(each.h, each.c) for each in (mine, *heard)) + 1, mine.c + 1 if passed else 0
+    least = min(mine.h, mine.c)
+    for each in heard:
+        least = min(least, each.h, each.c)
+    return least + 1, mine.c + 1 if passed else 0
 
 
 def vote(context: RunContext, iteration: int, error: float, tolerance: float) -> Steps[bool]:

@@ -122,9 +122,8 @@ class Links:
         if sender not in self.neighbors(now):
             return False
         link = self._links[sender]
-        loss = self._network.loss
-        burst = self._network.burst
-        if loss:
+        if loss := self._network.loss:
+            burst = self._network.burst
             # A two-state chain whose long-run loss is `loss`, in runs of `burst` on average.
             recover = 1 - loss if burst == 1 else min(1 / burst, (1 - loss) / loss)
             chance = 1 - recover if link.dropping else (recover * loss / (1 - loss) if loss < 1 else 1.0)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from drco_ros import resources
-from drco_ros.protocol.messages import TOPICS, Gossip, PeerError, Profile, Record
+from drco_ros.protocol.messages import TOPICS, Gossip, PeerError, Profile, Record, Termination
 
 _HEADER = b"\0\1\0\0"
 _START = len(_HEADER)  # alignment counts from here
@@ -211,7 +211,9 @@ def _of(kind: type) -> _Coder:
 _PIECE = _message("Record", Record)
 _EMPTY_PIECE = _PIECE.size(Record())
 _EMPTY_PROFILE = _message("Profile", Profile).size(Profile("", 0, 0, 0, ""))
-_EMPTY_PACKET = _START + _message("Gossip", Gossip).size(Gossip("", 0, "", 0))
+_EMPTY_PACKET = size(Gossip("", 0, "", 0))
+_EMPTY_COUNTERS = size(Termination("", "", 0, 0, 0, 0, 0, 0, 0.0))
+_EMPTY_STRING = _coder("string", str).size("")
 
 
 def piece_size(piece: Record) -> int:
@@ -225,7 +227,10 @@ def profile_size(profile: Profile) -> int:
     return _EMPTY_PROFILE + len((profile.author + profile.text).encode())
 
 
-def packet_size(packet: Gossip) -> int:
+def carried_size(message: Gossip | Termination) -> int:
     """As `size`."""
-    contents = sum(map(piece_size, packet.records)) + sum(map(profile_size, packet.profiles))
-    return _EMPTY_PACKET + len((packet.fleet + packet.sender).encode()) + contents
+    names = len((message.fleet + message.sender).encode())
+    if isinstance(message, Termination):
+        heard = _EMPTY_STRING * len(message.heard) + len("".join(message.heard).encode())
+        return _EMPTY_COUNTERS + names + heard + 8 * len(message.state)
+    return _EMPTY_PACKET + names + sum(map(piece_size, message.records)) + sum(map(profile_size, message.profiles))

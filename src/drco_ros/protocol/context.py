@@ -10,14 +10,16 @@ from collections.abc import Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from drco_ros.model.arrays import Array
 from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import Algorithm
 from drco_ros.protocol.clock import RunClock
-from drco_ros.protocol.messages import Iterate, Kind, Record, Termination
+from drco_ros.protocol.messages import Iterate, Kind, Record, Termination, nothing
 
 T = TypeVar("T")
 Steps = Generator[Record | Termination, Any, T]
 
+_NO_STATE = nothing()
 _LATE = {Kind.STEP: Kind.LATE_STEP, Kind.VERDICT: Kind.LATE_VERDICT}
 
 
@@ -53,8 +55,10 @@ class RunContext:
             raise OverdueError
         return records
 
-    def counters(self, iteration: int, slot: int, h: int, c: int, e: float, **fields: Any) -> Termination:
-        return Termination(self.fleet, self.me, self.run, self.round, iteration, slot, h, c, e, **fields)
+    def counters(
+        self, iteration: int, slot: int, h: int, c: int, e: float, heard: tuple[str, ...] = (), state: Array = _NO_STATE
+    ) -> Termination:
+        return Termination(self.fleet, self.me, self.run, self.round, iteration, slot, h, c, e, heard, state)
 
     def swap(self, mine: Termination) -> Steps[list[Termination]]:
         """One slot: get the in-neighbours' messages that arrive for it. Slots rise from 0 between two rounds."""

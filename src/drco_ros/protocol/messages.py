@@ -98,8 +98,10 @@ class Gossip:
     profiles: tuple[Profile, ...] = ()
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Termination:
+    """Nobody changes one. It is not frozen only since that would take a tenth of a slot's time."""
+
     fleet: str
     sender: str
     run: int

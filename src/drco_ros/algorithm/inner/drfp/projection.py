@@ -10,15 +10,15 @@ import math
 import random
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
+from drco_ros.algorithm.inner.drfp.slopes import Linearise, Vector, linearisation
 from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.model.arrays import Array
-from drco_ros.model.evaluate import Batch, as_batch, evaluate
+from drco_ros.model.evaluate import Batch, as_batch
 from drco_ros.model.expression import Expr
-
-_DIFFERENCE = 1e-7  # the length of a forward difference, at a point of size up to 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,22 +36,23 @@ class Projection:
     """Points are in the user's coordinates. t_i counts from the cost at the start, in units of `scale`."""
 
     def __init__(self, local: LocalProblem, start: Array, robot: int, robots: int, seed: str) -> None:
-        self._local, self._robots = local, robots
+        self._local, self._robot, self._robots = local, robot, robots
         self._shared = local.box.shared
-        self._place = self._shared + robot  # of this robot's t_i
-        self._point = local.absolute(start)  # with the private variables, which only this robot's steps move
-        self.state = np.concatenate([self._point[: self._shared], np.zeros(robots)])
+        self._point: Vector = local.absolute(
+            start
+        ).tolist()  # with the private variables, which only its own steps move
+        self._bounds = list(zip(count(), local.layout.lower.tolist(), local.layout.upper.tolist()))
+        self.state = self._point[: self._shared] + [0.0] * robots
         self.scale = 1.0
         self._random = random.Random(seed)
         self._limits: list[_Limit] = []
         self._wholes: list[tuple[int, _Limit, list[_Limit]]] = []
-        self._aim_differences()
-        self._zero, slope = self._linearise(_Limit(local.cost_expr, {}))
-        self.steepness = float(np.linalg.norm(slope))
+        self._zero, slope = self._near_here(_Limit(local.cost_expr, {}))(self._point)
+        self.steepness = math.hypot(*slope)
 
     @property
     def cost(self) -> float:
-        return self._local.finite_cost(self._local.layout.split(self._point))
+        return self._local.finite_cost(self._local.layout.split(np.array(self._point)))
 
     def constrain(self, surfaces: Sequence[Surface], margins: Array, in_units_of_g: bool) -> None:
         local = self._local
@@ -70,50 +71,48 @@ class Projection:
                 self._wholes.append((surface.row, _Limit(row.expr, {}, sizes[0]), []))
 
     def refresh(self) -> None:
-        """A row that entered whole takes part through its latest worst cases."""
-        self._aim_differences()
-        values = self._local.layout.split(self._point)
+        """A row that entered whole takes part through its latest worst cases. Call it before each batch."""
+        values = self._local.layout.split(np.array(self._point))
         for row, limit, latest in self._wholes:
             worst = as_batch(self._local.rows[row].oracle.search(values)[0].scenario)
             others = [old for old in latest if any((old.scenario[name] != worst[name]).any() for name in worst)]
             latest[:] = [*others[-len(self._point) :], replace(limit, scenario=worst)]
         self._pool = [*self._limits, *(limit for _, _, latest in self._wholes for limit in latest)]
+        self._linearised: dict[_Limit, Linearise] = {}  # made when a limit is first chosen
+        self._cost = self._near_here(_Limit(self._local.cost_expr, {}))
 
-    def advance(self, heard: Sequence[Array], step: float) -> float:
-        """One slot. Returns how far the state was from the neighbours', or has moved, whichever is more."""
-        size, layout = self._shared, self._local.layout
-        before = self.state
-        state = sum(heard, before) / (len(heard) + 1)
-        state[size:] -= step / self._robots
-        point = self._point
-        point[:size] = state[:size]
+    def _near_here(self, limit: _Limit) -> Linearise:
+        return linearisation(limit.expr, limit.scenario, self._local.layout, self._point, limit.equality)
+
+    def advance(self, state: Vector, step: float) -> None:
+        """One slot, from the mean of its own state and the neighbours'."""
+        size, scale = self._shared, self.scale
+        descent = step / self._robots
+        levels = [level - descent for level in state[size:]]
+        point = state[:size] + self._point[size:]
+
         if self._pool:  # Polyak's step onto one random constraint:  x -= excess * slope / |slope|^2
-            excess, slope = self._linearise(limit := self._random.choice(self._pool))
-            if (excess > 0 or limit.equality) and 0 < (norm := slope @ slope) < math.inf:
-                point -= excess / norm * slope
-                point.clip(layout.lower, layout.upper, out=point)
+            limit = self._pool[int(self._random.random() * len(self._pool))]
+            value, slope = (self._linearised.get(limit) or self._linearise(limit))(point)
+            margin = min(limit.margin, limit.cushion * max(map(abs, slope))) if limit.cushion else limit.margin
+            if (value + margin > 0 or limit.equality) and 0 < (norm := math.hypot(*slope)) < math.inf:
+                self._move(point, (value + margin) / norm / norm, slope)
+
         # The same step onto f_i(x) / scale <= t_i, in x and t_i together.
-        cost, slope = self._linearise(_Limit(self._local.cost_expr, {}))
-        excess = (cost - self._zero) / self.scale - state[self._place]
-        if 0 < (move := excess / (1 + slope @ slope / self.scale**2)) < math.inf:
-            point -= move / self.scale * slope
-            point.clip(layout.lower, layout.upper, out=point)
-            state[self._place] += move
-        state[:size] = point[:size]
-        self.state = state
-        return max(float(np.abs(other - before).max()) for other in (state, *heard))
+        cost, slope = self._cost(point)
+        excess = (cost - self._zero) / scale - levels[self._robot]
+        steepness = math.hypot(*slope) / scale
+        if 0 < (move := excess / (1 + steepness * steepness)) < math.inf:
+            self._move(point, move / scale, slope)
+            levels[self._robot] += move
+        self._point, self.state = point, point[:size] + levels
 
-    def _aim_differences(self) -> None:
-        """Slopes are forward differences, taken toward the middle of the bounds."""
-        layout, point = self._local.layout, self._point
-        lengths = _DIFFERENCE * np.maximum(1.0, np.abs(point) * 0.01)
-        self._lengths = np.where(point - layout.lower > layout.upper - point, -lengths, lengths)
-        self._offsets = np.hstack([np.zeros((len(point), 1)), np.diag(self._lengths)])
+    def _linearise(self, limit: _Limit) -> Linearise:
+        self._linearised[limit] = self._near_here(limit)
+        return self._linearised[limit]
 
-    def _linearise(self, limit: _Limit) -> tuple[float, Array]:
-        """By how much the limit's worst entry is broken, and that entry's slope."""
-        rows = evaluate(limit.expr, self._local.layout.split(self._point[:, None] + self._offsets) | {**limit.scenario})
-        values = rows[0] if len(rows) == 1 else rows[(np.abs(rows[:, 0]) if limit.equality else rows[:, 0]).argmax()]
-        slope = (values[1:] - values[0]) / self._lengths if len(values) > 1 else 0 * self._lengths
-        margin = min(limit.margin, limit.cushion * np.abs(slope).max()) if limit.cushion else limit.margin
-        return float(values[0] + margin), slope
+    def _move(self, point: Vector, length: float, slope: Vector) -> None:
+        """Against the slope, and back within the bounds."""
+        for k, low, high in self._bounds:
+            x = point[k] - length * slope[k]
+            point[k] = low if x < low else high if x > high else x

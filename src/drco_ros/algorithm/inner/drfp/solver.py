@@ -7,7 +7,9 @@ that a problem is empty, so ADMM rounds come first, for the dual bound and for t
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import repeat
+from operator import add, truediv
 
 import numpy as np
 
@@ -16,14 +18,17 @@ from drco_ros.algorithm.inner.admm.consensus import exact_sum, total
 from drco_ros.algorithm.inner.admm.problem import AdmmPoint, Precision
 from drco_ros.algorithm.inner.admm.solver import Admm
 from drco_ros.algorithm.inner.drfp.projection import Projection
+from drco_ros.algorithm.inner.drfp.slopes import Vector
 from drco_ros.algorithm.local import Surface
-from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import Steps
 from drco_ros.protocol.messages import blaming
 from drco_ros.solver.finite import Feasibility
 
 AGREEMENT = 1e-4  # as in the paper's experiments; less if a restriction is not far above it
 SLOTS = 400_000  # in one run
+# Robots disagree by about the step, so with steps of 1/k a weakly linked fleet agrees only after 100,000 slots or more.
+_HASTE = 1.3  # by which k grows after a batch that ends with the cost near its bound
+_LAST_K = 10**15  # a shorter step moves nothing
 _BATCH = 200  # slots from one round to the next, so that a broken network is noticed
 
 
@@ -77,7 +82,7 @@ class Drfp(Admm):
         margins = np.array([problem.margins.values for problem in problems])
         agreement = min(AGREEMENT, float(margins[margins > 0].min(initial=math.inf)) / 4)
         span = float((self.local.box.upper - self.local.box.lower)[:size].max())
-        self._k = max(1, 3 * self._k // 4)  # the problems have changed, so the steps grow a little
+        self._k = max(1, 3 * self._slots // 4)  # the problems have changed, so the steps grow again
         least_steps = [_LeastStep(scale, span) for _ in sides]
         while self._slots < SLOTS:
             agreed = yield from self._batch(iteration, projections, least_steps, agreement)
@@ -90,11 +95,14 @@ class Drfp(Admm):
             by_side = np.array(said).swapaxes(0, 1)
             for side, problem, rows, least in zip(sides, problems, by_side, least_steps, strict=True):
                 least.follow(exact_sum(rows[:, size]) - problem.bound, problem.accuracy(precisions[side].share))
-            if all(record.vote for record in records) and not any(least.step for least in least_steps):
+            if any(least.step for least in least_steps):
+                continue
+            if all(record.vote for record in records):
                 for side, problem, rows in zip(sides, problems, by_side, strict=True):
                     self._points[side] = problem.on_equalities(total(rows[:, :size]) / len(rows))
                     found[side] = AdmmPoint(Feasibility.FOUND, self._points[side])
                 return
+            self._k = min(math.ceil(self._k * _HASTE), _LAST_K)
         self.limit = f"drfp did not reach the tolerance in {SLOTS:,} slots"
 
     def _projection(self, side: int, iteration: int) -> Projection:
@@ -116,21 +124,33 @@ class Drfp(Admm):
         for projection in projections:
             projection.refresh()
         width = len(projections[0].state)
+        parts = [slice(start, start + width) for start in range(0, width * len(projections), width)]
+        sides = list(zip(parts, projections, least_steps, strict=True))
         h = c = 0
         error = math.inf
         agreed = False
         senders: tuple[str, ...] = ()
+        state = [entry for projection in projections for entry in projection.state]
         for slot in range(max(_BATCH, 2 * threshold)):
-            state: Array = np.concatenate([projection.state for projection in projections])
-            mine = context.counters(iteration, slot, h, c, error, heard=senders, state=state)
+            mine = context.counters(iteration, slot, h, c, error, senders, np.array(state))
             heard = [each for each in (yield from context.swap(mine)) if len(each.state) == len(state)]
-            error = 0.0
-            for k, (projection, least) in enumerate(zip(projections, least_steps, strict=True)):
-                states = [each.state[k * width : (k + 1) * width] for each in heard]
-                error = max(error, projection.advance(states, max(1 / self._k, least.step)))
+            before, theirs = state, [each.state.tolist() for each in heard]
+            mean, state = _mean(before, theirs), []
+            for part, projection, least in sides:
+                projection.advance(mean[part], max(1 / self._k, least.step))
+                state += projection.state
+            # How far the state was from the neighbours', or has moved, whichever is more.
+            error = max(map(math.dist, [state, *theirs], repeat(before)))
             h, c = stopping.advance(mine, heard, error <= agreement)
             agreed = agreed or h >= threshold
-            senders = tuple(each.sender for each in heard)
+            senders = tuple([each.sender for each in heard])
             self._k += 1
             self._slots += 1
         return agreed
+
+
+def _mean(mine: Vector, theirs: Sequence[Vector]) -> Vector:
+    summed: Iterable[float] = mine
+    for each in theirs:
+        summed = map(add, summed, each)
+    return list(map(truediv, summed, repeat(len(theirs) + 1.0)))
