@@ -11,6 +11,7 @@ from collections.abc import Container, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from dataclasses import dataclass, field
 from itertools import islice
+from multiprocessing import active_children
 from pathlib import Path
 
 from drco_ros.model.errors import InputError, quoted
@@ -79,11 +80,16 @@ def tallied(seeds: Sequence[int]) -> Tally:
 
 def in_parallel(waiting: Iterator[list[int]], jobs: int) -> Iterator[Tally]:
     """Each batch's, as it ends. Raises `BrokenProcessPool` if a process dies."""
+    others = set(active_children())
     with ProcessPoolExecutor(jobs, initializer=_prepare) as pool:
         running: set[Future[Tally]] = set()
-        while running := running | {pool.submit(tallied, batch) for batch in islice(waiting, jobs - len(running))}:
-            ended, running = wait(running, return_when=FIRST_COMPLETED)
-            yield from (each.result() for each in ended)
+        try:
+            while running := running | {pool.submit(tallied, each) for each in islice(waiting, jobs - len(running))}:
+                ended, running = wait(running, return_when=FIRST_COMPLETED)
+                yield from (each.result() for each in ended)
+        finally:  # or the pool would wait for the batches that are under way
+            for process in set(active_children()) - others if running else ():
+                process.kill()
 
 
 def _prepare() -> None:

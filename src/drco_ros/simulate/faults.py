@@ -20,7 +20,7 @@ from drco_ros.protocol.status import Status
 from drco_ros.simulate import sensors
 from drco_ros.simulate.discs import TOPIC, first_target
 from drco_ros.simulate.simulation import TWIN, Listener, Simulation
-from drco_ros.simulate.subjects import FLEETS, Subject, subject_of
+from drco_ros.simulate.subjects import FLEETS, StruckFleet, subject_of
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend, Conic, RawSolution
 
@@ -80,7 +80,7 @@ class Weather:
 class _Schedule:
     """A fleet, and the faults that strike it. Its targets are either published once, or measured by odometry."""
 
-    def __init__(self, seed: int, subject: Subject, listeners: Sequence[Listener]) -> None:
+    def __init__(self, seed: int, subject: StruckFleet, listeners: Sequence[Listener]) -> None:
         dice = self._dice = random.Random(seed)
         fleet = self._fleet = subject.fleet
         self._places = subject.places

@@ -1,7 +1,7 @@
 """The fleets that the fault schedules strike.
 
-Seeds that differ only in their thousands and ten thousands strike the same fleet, whose robots move among the same few
-places. Those hundred schedules therefore meet the same computations again and again, and share them through one memo.
+Of each 200,000 seeds, those that end in the same three digits strike the same fleet, whose robots move among the same
+few places. Those schedules therefore meet the same computations again and again, and share them through one memo.
 """
 
 from __future__ import annotations
@@ -24,7 +24,7 @@ from drco_ros.simulate.lanes import PlanWitness, add_plans
 from drco_ros.solver.backends.optional import HIGHS, SCIP, OptionalSolver
 
 FLEETS = 1_000  # seeds in a row have so many different fleets
-SCHEDULES = 100  # that strike one fleet
+SCHEDULES = 200  # that strike one fleet
 DEADLINES = 7  # one fleet in so many has a deadline, which most of its runs pass
 
 CONVEX, COUPLED, PRIVATE, INTEGER, LOCAL, GLOBAL = KINDS = (
@@ -44,13 +44,13 @@ _KIND_OF = {
     16: GLOBAL,
 }
 _SOLVERS = {INTEGER: HIGHS, GLOBAL: SCIP}
-_ROBOTS = (2, 2, 2, 2, 3, 3, 3, 3, 4, 5)  # a schedule costs about the square, and few robots show most faults
+_ROBOTS = (*[2, 3] * 9, 4, 5)  # a schedule costs about the square, and few robots show most faults
 _PLACES = 2  # that a robot moves between, beside its first target
 _REMEMBERED = 20_000  # results
 
 
 @dataclass(frozen=True, eq=False)
-class Subject:
+class StruckFleet:
     fleet: Fleet
     kind: str
     witness: type[Witness]
@@ -73,19 +73,19 @@ def first_seed(seed: int) -> int:
     return seed - seed // FLEETS % SCHEDULES * FLEETS
 
 
-def subject_of(seed: int) -> Subject:
+def subject_of(seed: int) -> StruckFleet:
     return _subject(first_seed(seed))
 
 
 @lru_cache(maxsize=1)
-def _subject(seed: int) -> Subject:
+def _subject(seed: int) -> StruckFleet:
     dice, kind = random.Random(f"fleet {seed}"), kind_of(seed)
     robots = dice.choice(_ROBOTS)
     content = _document(dice, seed, min(robots, 3) if kind in (PRIVATE, GLOBAL) else robots)
     witness = _pose(kind, content, dice)
     fleet = read_fleet(Node.of(content))
     places = {name: [(dice.uniform(-3, 3), dice.uniform(-6, 6)) for _ in range(_PLACES)] for name in fleet.roster}
-    return Subject(fleet, kind, witness, places, Memo(_REMEMBERED))
+    return StruckFleet(fleet, kind, witness, places, Memo(_REMEMBERED))
 
 
 def _document(dice: random.Random, seed: int, robots: int) -> dict[str, Any]:
