@@ -12,20 +12,15 @@ import gc
 import statistics
 import time
 import warnings
-from collections import Counter
-from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from clocked import TimedSimulation
 
-from drco_ros.agent.agent import StateMachine
 from drco_ros.agent.result import merge
-from drco_ros.agent.run import Job
 from drco_ros.model.file.document import Node
 from drco_ros.model.file.reader import read_fleet
-from drco_ros.model.fleet import Fleet
-from drco_ros.simulate import Simulation
 
 SLOTS = 24
 KILOWATTS = 3.0  # of the feeder, for each cart
@@ -79,42 +74,6 @@ def central(problem: dict[str, Any]) -> float:
         draws.append(1.03 * cart["power"] * rate)
     constraints.append(sum(draws) <= problem["resources"]["feeder"]["at_most"])
     return float(cp.Problem(cp.Minimize(sum(costs)), constraints).solve(cp.CLARABEL))
-
-
-class TimedSimulation(Simulation):
-    """Counts the processor time of everything that a robot's state machine and its jobs do, from its compilation on."""
-
-    def __init__(self, fleet: Fleet, stopwatch: Callable[[], float] = time.thread_time) -> None:
-        self._stopwatch = stopwatch
-        self.total: Counter[str] = Counter()
-        self.solving: Counter[str] = Counter()  # its jobs alone
-        super().__init__(fleet)
-
-    def _boot(self, node: str, fleet: Fleet) -> StateMachine:
-        agent = self._timed(super()._boot, node)(node, fleet)
-        for method in ("start", "receive", "tick", "finish", "drain"):
-            setattr(agent, method, self._timed(getattr(agent, method), node))
-        take_job = agent.take_job
-
-        def timed_job() -> Job | None:
-            if job := take_job():
-                job.run = self._timed(job.run, node, self.solving)  # type: ignore[method-assign]
-            return job
-
-        agent.take_job = timed_job  # type: ignore[method-assign]
-        return agent  # type: ignore[no-any-return]
-
-    def _timed(self, call: Callable[..., Any], node: str, also: Counter[str] | None = None) -> Callable[..., Any]:
-        def timed(*args: Any) -> Any:
-            began = self._stopwatch()
-            value = call(*args)
-            seconds = self._stopwatch() - began
-            self.total[node] += seconds  # type: ignore[assignment]
-            if also is not None:
-                also[node] += seconds  # type: ignore[assignment]
-            return value
-
-        return timed
 
 
 def _central_seconds(problem: dict[str, Any]) -> tuple[float, float]:

@@ -23,7 +23,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 import yaml
-from carts import TimedSimulation
+from clocked import TimedSimulation
 
 from drco_ros.agent.result import Result, merge
 from drco_ros.model.file.reader import load

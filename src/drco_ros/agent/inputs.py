@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Container
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,6 +19,8 @@ from drco_ros.model.errors import InputError
 from drco_ros.model.fleet import Fleet
 from drco_ros.model.formula import Formula
 from drco_ros.model.memo import NO_MEMO, Memo
+
+PROGRESS = logging.getLogger("drco.progress")
 
 
 def compile_problem(
@@ -50,6 +53,7 @@ def followed_topics(fleet: Fleet, name: str) -> dict[str, str]:
 def check_robot(fleet: Fleet, name: str) -> LocalProblem | None:
     """Raise `InputError` for a bad entry. None if it can be checked in full only once its live data has come."""
     followed_topics(fleet, name)
+    PROGRESS.debug("checking %s, robot %d of %d", name, fleet.index[name] + 1, len(fleet.roster))
     check_settings(fleet, name)
     live = fleet.robot(name).live
     local = None

@@ -100,7 +100,7 @@ class RowMaker:
         expr = self._less_cost(term, oracle.expr)
         block = None
         if self._whole_rows and oracle.affine:
-            block = counterpart(self._layout, expr, oracle.sets, _kind(term))
+            block = counterpart(self._layout, expr, oracle.sets, _kind(term), alike=term.expr.size)
         elif self._whole_rows and self._sparing:
             block = self._around_balls(expr, _kind(term))
         surfaces = SurfaceMaker(self._layout, expr, _kind(term))

@@ -15,6 +15,7 @@ import numpy as np
 from drco_ros.agent.compatibility import check_settings
 from drco_ros.agent.inputs import check_robot
 from drco_ros.cli.options import add_fleet, fleet_path, loaded_fleet
+from drco_ros.cli.ticker import Ticker
 from drco_ros.model.arrays import Array
 from drco_ros.model.file.key_file import fleet_key
 from drco_ros.model.fleet import Fleet
@@ -81,8 +82,8 @@ def _derived_line(found: Mapping[str, Any]) -> str:
     return f"derived: {owner}{found['variable']} {relation} {bound}, from the constraints of {', '.join(found['by'])}"
 
 
-def execute(args: argparse.Namespace) -> int:
-    fleet = loaded_fleet(args)
+def _checked(fleet: Fleet) -> tuple[dict[str, dict[str, str] | None], dict[str, Any]]:
+    """By robot: how each term is proven, and whose constraints those proofs rely on."""
     fleet_key(fleet)
     check_settings(fleet, fleet.roster[0])
     proofs: dict[str, dict[str, str] | None] = {}
@@ -95,6 +96,13 @@ def execute(args: argparse.Namespace) -> int:
             proofs[robot.name] = local.methods() if local else None
             if local and (others := relied_on(local.rewritten.written, local.facts)):
                 relies_on[robot.name] = others
+    return proofs, relies_on
+
+
+def execute(args: argparse.Namespace) -> int:
+    with Ticker(lambda: args.json):
+        fleet = loaded_fleet(args)
+        proofs, relies_on = _checked(fleet)
     derived = list(_derived(fleet))
     warnings = _warnings(fleet)
     known = accuracy(fleet)

@@ -55,6 +55,11 @@ class Onlookers(ExitStack):
         for listener in self._listeners:
             listener(robot, message, seconds)
 
+    @property
+    def has_table(self) -> bool:
+        """Whether the terminal shows the robots as they go."""
+        return bool(self._progress.board and self._progress.board.is_shown)
+
     def observe(self, robot: str, topic: str, reading: Reading, seconds: float) -> None:
         self._fed = True
         if self._recorder:
@@ -118,6 +123,8 @@ class Onlookers(ExitStack):
         fleet = self._fleet
         if self._args.json or not fleet:
             return None
-        in_turn = len(fleet.roster) * fleet.runs.count if self._args.command == "simulate" else 1
+        # Simulated robots take turns, but under `exchange` one of them solves for all.
+        solvers = 1 if fleet.algorithm.inner == "exchange" else len(fleet.roster)
+        in_turn = solvers * fleet.runs.count if self._args.command == "simulate" else 1
         solves = in_turn * max(1, len(result.conflict))  # a conflict takes some for each of its robots
         return unrecorded.explained(result, fleet, self._fed, result.solve_seconds / solves)

@@ -8,6 +8,7 @@ from typing import Any
 
 from drco_ros import resources
 from drco_ros.agent.inputs import check_robot
+from drco_ros.cli.ticker import Ticker
 from drco_ros.model.file.read_settings import SETTINGS
 from drco_ros.model.file.reader import load
 from drco_ros.model.fleet import Fleet
@@ -54,8 +55,9 @@ def loaded_fleet(args: argparse.Namespace) -> Fleet:
 
 def checked_fleet(args: argparse.Namespace) -> Fleet:
     """The fleet, after every check that its robots would make as they start."""
-    fleet = loaded_fleet(args)
-    for name in fleet.roster:
-        Links(fleet, name)
-        check_robot(fleet, name)
+    with Ticker(lambda: args.json):
+        fleet = loaded_fleet(args)
+        for name in fleet.roster:
+            Links(fleet, name)
+            check_robot(fleet, name)
     return fleet

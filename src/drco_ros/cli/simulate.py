@@ -6,6 +6,7 @@ import argparse
 
 from drco_ros.cli import onlookers
 from drco_ros.cli.options import add_fleet, loaded_fleet
+from drco_ros.cli.ticker import Ticker
 from drco_ros.simulate import simulate
 
 
@@ -15,6 +16,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    fleet = loaded_fleet(args)
+    with Ticker(lambda: args.json):
+        fleet = loaded_fleet(args)
     with onlookers.Onlookers(fleet, args) as looking:
-        return looking.finish(simulate(fleet, [looking]))
+        with Ticker(lambda: args.json or looking.has_table) as ticker:
+            result = simulate(fleet, [looking, ticker])
+        return looking.finish(result)

@@ -49,6 +49,10 @@ class Board:
         self._rows = defaultdict(_Row, {name: _Row() for name in roster})
         self._height, self._drawn, self._stale = 0, -PERIOD, False
 
+    @property
+    def is_shown(self) -> bool:
+        return bool(self._height)
+
     def hear(self, robot: str, message: Message) -> None:
         row = self._rows[robot]
         self._stale = True

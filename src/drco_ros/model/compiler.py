@@ -48,15 +48,23 @@ _NO_VALUE = constant(0)  # stands for a part of an index that is not an array
 class Allowance:
     """What one robot's expressions may still compute. Without it, a short text could fill the memory."""
 
-    def __init__(self) -> None:
-        self._left = limits.ROBOT_ENTRIES
+    def __init__(self, of_others: int = 0) -> None:
+        """The other robots of its fleet have computed so many entries in this process."""
+        self.entries = 0
+        self._left, self._of_others = limits.ROBOT_ENTRIES, of_others
 
     def spend(self, entries: int) -> None:
+        self.entries += entries
         self._left -= max(entries, limits.OPERATION_ENTRIES)
         if self._left < 0:
             raise InputError(
                 f"takes the robot's expressions past the limit of {limits.ROBOT_ENTRIES:,} computed entries or "
                 f"{limits.ROBOT_ENTRIES // limits.OPERATION_ENTRIES:,} operations"
+            )
+        if self.entries + self._of_others > limits.FLEET_ENTRIES:
+            raise InputError(
+                f"takes the expressions of all robots together past the limit of {limits.FLEET_ENTRIES:,} computed "
+                "entries; work out what they share beforehand, and give it as `data`"
             )
 
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from drco_ros.model import build
 from drco_ros.model.arrays import Array
-from drco_ros.model.compiler import Compiler
+from drco_ros.model.compiler import Allowance, Compiler
 from drco_ros.model.errors import InputError, Place, located, quoted, suggestion
 from drco_ros.model.expression import Expr, constant, order
 from drco_ros.model.families import Family
@@ -143,6 +143,7 @@ class Fleet:
     premises: Mapping[str, Premises] = field(default_factory=dict)  # by robot; `implied.fleet.complete` sets them
     resources: tuple[SharedResource, ...] = ()
     coupled: bool = False  # it has plans of their own: a resource, a variable that another robot names, or none shared
+    computed: dict[str, int] = field(default_factory=dict, repr=False)  # entries, by each robot that was compiled
 
     @cached_property
     def roster(self) -> tuple[str, ...]:
@@ -198,7 +199,8 @@ class Fleet:
             **{key: each.express(key) for key, each in sets.items()},
         }
         adapting = frozenset(variable.name for variable in robot.variables if variable.adapts)
-        compiler = Compiler(names)
+        allowance = Allowance(sum(self.computed.values()) - self.computed.get(name, 0))
+        compiler = Compiler(names, allowance)
         for key, source in robot.definitions.items():
             with located(source.place):
                 compiler.define(key, source.as_expression)
@@ -223,6 +225,7 @@ class Fleet:
             nonconvex=self.algorithm.nonconvex,
             families={key: each for key, each in declared.items() if isinstance(each, Family)},
         )
+        self.computed[name] = allowance.entries
         return self._with_declared_terms(problem, robot) if any(v.matrix for v in problem.variables) else problem
 
     def _with_declared_terms(self, problem: Problem, robot: Robot) -> Problem:

@@ -9,6 +9,7 @@ EXPRESSION_CHARACTERS = 200_000
 EXPRESSION_DEPTH = 100
 GRAPH_DEPTH = 5_000  # definitions included; one function can be several operations
 ROBOT_ENTRIES = 50_000_000  # computed by all of one robot's expressions together
+FLEET_ENTRIES = 500_000_000  # by all the robots that one process compiles, or aliases could repeat work for free
 OPERATION_ENTRIES = 1_000  # what the smallest operation counts as
 ARRAY_SIZE = 1_000_000
 SPARSE_PRODUCTS = 5_000_000  # in one product with a sparse matrix

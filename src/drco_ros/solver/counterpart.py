@@ -17,9 +17,10 @@ from drco_ros.model.expression import Expr
 from drco_ros.model.problem import Layout
 from drco_ros.model.sets.base import UncertaintySet
 from drco_ros.model.sets.chances import Chances
+from drco_ros.model.sets.points import Points
 from drco_ros.model.sparse import Sparse
 from drco_ros.solver.block import Block, Cone
-from drco_ros.solver.form import Form, from_entries, stacked
+from drco_ros.solver.form import Form, from_entries, stacked, totals
 from drco_ros.solver.lowering import Lowering
 from drco_ros.solver.support import can_be_verified, support
 
@@ -27,6 +28,7 @@ STRIDE = 2**32
 ONE = STRIDE - 1
 _LINEAR = frozenset({"take", "concat", "add", "neg", "mul", "div", "matmul", "sum", "linear", "cumsum"})
 _LARGEST = 20_000_000  # entries of one product
+_MOST_LISTED = 300_000  # entries of corners, in all rows; past that, the few that bind are found one by one
 
 
 class _NotBilinearError(Exception):
@@ -38,6 +40,8 @@ class _Bilinear(Lowering):
 
     def __init__(self, layout: Layout, sets: Mapping[str, UncertaintySet]) -> None:
         super().__init__(layout)
+        self._sets = sets
+        self._supports: dict[tuple[str, bytes], Form] = {}  # rows often share one, as those of a classifier do
         self._in_parameters = False  # whether the node that is being lowered holds y
         ends = np.cumsum([each.size for each in sets.values()]).tolist()
         self.starts = {name: 1 + end - each.size for (name, each), end in zip(sets.items(), ends, strict=True)}
@@ -100,6 +104,28 @@ class _Bilinear(Lowering):
         columns = np.where(proper, high - ONE + low, 0)
         return linear + Form(columns.reshape(size, -1), weights.reshape(size, -1), np.zeros(size))
 
+    def worst_case(self, keys: Indices, weights: Array) -> Form:
+        """The largest  a(x) + d(x) @ w  over the sets is  a(x) + the sum of each set's support at its d(x)."""
+        y, x = np.divmod(keys, STRIDE)
+        total = Form(x[y == 0][None], weights[y == 0][None], np.zeros(1))
+        for name, each in self._sets.items():
+            entry = y - self.starts[name]
+            mine = (entry >= 0) & (entry < each.size)
+            key = name, keys[mine].tobytes() + weights[mine].tobytes()
+            if key not in self._supports:
+                self._supports[key] = self._support(each, entry[mine], x[mine], weights[mine])
+            total += self._supports[key]
+        return total
+
+    def _support(self, each: UncertaintySet, entry: Indices, x: Indices, weights: Array) -> Form:
+        paired = x != ONE
+        offset = totals(entry[~paired], weights[~paired], each.size)
+        if not paired.any():
+            return Form.fixed(np.array([offset @ each.argmax(offset) if offset.any() else 0.0]))
+        if not can_be_verified(each) or (x[paired].max() >= self._layout.size and not isinstance(each, Chances)):
+            raise _NotBilinearError
+        return support(self.builder, each, from_entries(entry[paired], x[paired], weights[paired], offset))
+
 
 @dataclass(frozen=True, eq=False)
 class BilinearTerms:
@@ -127,39 +153,24 @@ def bilinear_terms(layout: Layout, vector: Expr, sets: Mapping[str, UncertaintyS
 
 
 @np.errstate(all="ignore")
-def counterpart(layout: Layout, rows: Expr, sets: Mapping[str, UncertaintySet], kind: Cone) -> Block | None:
+def counterpart(
+    layout: Layout, rows: Expr, sets: Mapping[str, UncertaintySet], kind: Cone, alike: int = 1
+) -> Block | None:
     """`rows <= 0` for every y at once. None unless y only multiplies numbers and affine functions of x.
 
-    Chances may multiply any convex function.
+    Chances may multiply any convex function. The block is one of so many that are `alike`, as far as its size goes.
     """
+    listed = sum(each.corners.size for each in sets.values() if isinstance(each, Points))
+    if listed * rows.size * alike > _MOST_LISTED:
+        return None
     lowering = _Bilinear(layout, sets)
     try:
         form = lowering.form(rows)
         matrix = form.matrix()
         entries = (slice(*ends) for ends in itertools.pairwise(matrix.starts.tolist()))
-        worst = [_worst_case(lowering, layout, sets, matrix.columns[each], matrix.values[each]) for each in entries]
+        worst = [lowering.worst_case(matrix.columns[each], matrix.values[each]) for each in entries]
     except _NotBilinearError:
         return None
     total = worst[0] if len(worst) == 1 else stacked(worst)
     lowering.builder.inequality(total.with_constant(total.constant + form.constant), kind, lowering.rounding)
     return lowering.builder.block()
-
-
-def _worst_case(
-    lowering: _Bilinear, layout: Layout, sets: Mapping[str, UncertaintySet], keys: Indices, weights: Array
-) -> Form:
-    """The largest  a(x) + d(x) @ w  over the sets is  a(x) + the sum of each set's support at its d(x)."""
-    y, x = np.divmod(keys, STRIDE)
-    total = Form(x[y == 0][None], weights[y == 0][None], np.zeros(1))
-    for name, each in sets.items():
-        entry = y - lowering.starts[name]
-        mine = (entry >= 0) & (entry < each.size)
-        alone, paired = mine & (x == ONE), mine & (x != ONE)
-        offset = np.bincount(entry[alone], weights[alone], each.size).astype(float)
-        if paired.any():
-            if not can_be_verified(each) or (x[paired].max() >= layout.size and not isinstance(each, Chances)):
-                raise _NotBilinearError
-            total += support(lowering.builder, each, from_entries(entry[paired], x[paired], weights[paired], offset))
-        elif offset.any():
-            total += float(offset @ each.argmax(offset))
-    return total

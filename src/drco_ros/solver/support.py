@@ -16,6 +16,7 @@ from drco_ros.model.sets.ellipsoid import Ellipsoid
 from drco_ros.model.sets.intersection import Intersection
 from drco_ros.model.sets.norm_balls import PowerBall, dual_order
 from drco_ros.model.sets.points import Points
+from drco_ros.model.sets.polytope import Polytope
 from drco_ros.solver.atoms import ATOMS
 from drco_ros.solver.block import Cone
 from drco_ros.solver.builder import ABOVE, EQUAL, Builder
@@ -106,6 +107,28 @@ def _of_budget(budget: Budget, builder: Builder, direction: Form) -> Form:
     builder.require(Cone.NONNEGATIVE, level)
     excess = builder.largest(direction.size, direction - level, -direction - level, zero)
     return level.scaled(budget.gamma) + excess.summed()
+
+
+@_support.register(Polytope)
+def _of_polytope(polytope: Polytope, builder: Builder, direction: Form) -> Form:
+    """For a box with cuts C @ w <= c: the least, over m >= 0, of  c @ m + the box's support at d - C.T @ m."""
+    if not (box := polytope.cut_box):
+        return by_duality(polytope, builder, direction)
+    origin, rest, total = _origin(polytope), direction, Form.fixed(np.zeros(1))
+    if len(box.cuts):
+        largest = polytope.largest_multipliers(builder.magnitudes(direction)[1])
+        signed = box.opposites >= 0  # the multiplier of an equality is that of one row less that of the other
+        multipliers = builder.column(
+            len(box.cuts), EQUAL, np.where(signed, -largest[box.opposites], 0.0), largest[box.cuts]
+        )
+        if not signed.all():
+            builder.require(Cone.NONNEGATIVE, multipliers.take(np.flatnonzero(~signed)))
+        cuts = polytope.a[box.cuts]
+        rest = direction - multipliers.mapped(cuts.T)
+        total = multipliers.mapped((polytope.b[box.cuts] - cuts @ origin)[None])
+    # max(lower * r, upper * r) = lower * r + (upper - lower) * max(r, 0)
+    rise = builder.largest(rest.size, rest, Form.fixed(np.zeros(1))).scaled(box.upper - box.lower)
+    return _moved(total + (rest.scaled(box.lower - origin) + rise).summed(), direction, origin)
 
 
 @_support.register(Points)

@@ -61,9 +61,7 @@ class _Iteration:
         wanted, of_lower = self._wanted, [entry for entry in entries if entry.lower]
         problem = self._stack(of_lower)
         surfaces = _surfaces(entries)
-        last = self._pool.closing_restriction
-        near_the_end = last > wanted.least and wanted.cautious <= _FAR * last * problem.scales.max()
-        if near_the_end and not wanted.polished and (iterates := self._upper_alone(problem, surfaces)):
+        if not wanted.polished and (iterates := self._upper_alone(problem, surfaces)):
             return iterates
         lower = problem.solve(self._accuracy, polish=wanted.polished)
         self._trouble = lower.cause
@@ -81,21 +79,31 @@ class _Iteration:
         return iterates
 
     def _upper_alone(self, problem: FiniteProblem, surfaces: Mask) -> Iterates | None:
-        """Spares the lower solve, unless the price of the last restriction has moved."""
-        restriction = self._pool.closing_restriction
+        """Spares the lower solve: near the end, unless the price of the last restriction has moved, and at the start
+        of a problem with only certain constraints to restrict."""
+        wanted, restriction, cheapest = self._wanted, self._pool.closing_restriction, _CHEAPEST
+        if self._only_cushioned(surfaces):
+            restriction, cheapest = _CUSHION, -np.inf
+        elif restriction <= wanted.least or wanted.cautious > _FAR * restriction * problem.scales.max():
+            return None
         sizes = problem.scales * np.where(surfaces, restriction, min(restriction, _CUSHION))
         upper = problem.solve(self._accuracy, sizes)
         # The dual function is affine in the restrictions:  bound(0) = bound(sizes) - prices @ sizes.
         bound = upper.bound - float(upper.prices @ sizes)
         if (
             upper.feasibility != Feasibility.FOUND
-            or not _CHEAPEST <= (upper.value - bound) / self._allowed(bound) <= _DEAREST
+            or not cheapest <= (upper.value - bound) / self._allowed(bound) <= _DEAREST
         ):
             return None
         iterates = Iterates(Feasibility.FOUND, upper.point, upper.point, bound, upper.value, restriction, tight=True)
         iterates = replace(iterates, prices=self._pool.prices(upper))
         self._pool = self._pool.aged(upper.slacks / problem.scales, iterates)
         return iterates
+
+    def _only_cushioned(self, surfaces: Mask) -> bool:
+        pool, wanted = self._pool, self._wanted
+        first = pool.units is None and pool.question.with_cost and self._settings.stop == "gap"
+        return first and wanted.given is None and not surfaces.any()
 
     def _given_upper(self, entries: Sequence[FleetBlock], lower: Solution) -> Iterates:
         """The paper's upper problem, g_i(x, y) <= -eps_i. A block holds g_i divided by its `unit`."""

@@ -13,53 +13,34 @@ from drco_ros.model.sets.base import EPSILON, Field
 from drco_ros.model.sets.points import Points
 from drco_ros.model.sets.region import normals_of
 
-# Facets are listed up to these many points, in up to so many dimensions. Their number grows fast with both.
-_WITH_FACETS = {3: 1_000_000, 4: 2_000, 6: 100, 10: 16}
 _CHUNK = 2_000_000  # facets times points in one step
 
 
 class _Facets(NamedTuple):
     normals: Array  # rows, within the hull's own plane
     limits: Array
-    corners: Array
 
 
 class Hull(Points):
     FIELDS = MappingProxyType({"hull": Field("points")})
     finite = False
+    FEW = 0
 
     def __init__(self, points: Array) -> None:
         super().__init__(points)
         self.member = self.deep_point()
 
-    @property
-    def corners(self) -> Array:
-        return self._facets.corners if self._facets else self.points
-
-    @cached_property
-    def _chart(self) -> tuple[Array, Array]:
-        """Directions that span the hull, and the rows that give an offset's coordinates along them."""
-        span, widths = self.span(), self.upper - self.lower
-        units = np.where(widths > 0, widths, 1.0)
-        return span, np.linalg.pinv(span / units[:, None]) / units
-
     @cached_property
     def _facets(self) -> _Facets | None:
         """Qhull gives the normals. The limits are found from the points, so they hold whatever it says."""
-        from scipy.spatial import ConvexHull, QhullError  # late: SciPy adds much to a node
-
         span, inverse = self._chart
-        rank, count = span.shape[1], self.points.shape[1]
-        if not any(rank <= most and count <= points for most, points in _WITH_FACETS.items()):
+        if span.shape[1] <= 1:
+            normals = np.concatenate([inverse, -inverse])
+        elif self._qhull:
+            normals = np.unique(self._qhull.equations[:, :-1], axis=0) @ inverse
+        else:
             return None
-        normals, corners = np.concatenate([inverse, -inverse]), self.points
-        if rank > 1:
-            try:
-                found = ConvexHull((inverse @ (self.points - self.member[:, None])).T)
-            except QhullError:
-                return None
-            normals, corners = np.unique(found.equations[:, :-1], axis=0) @ inverse, self.points[:, found.vertices]
-        return _Facets(normals, self._limits(normals), corners)
+        return _Facets(normals, self._limits(normals))
 
     def _limits(self, normals: Array) -> Array:
         parts = np.array_split(normals, 1 + len(normals) * self.points.shape[1] // _CHUNK)
@@ -99,7 +80,7 @@ class Hull(Points):
 
     def halfspaces(self, near: Array) -> tuple[Array, Array]:
         if self._facets:
-            normals, limits, _ = self._facets
+            normals, limits = self._facets
             nearest = np.argsort(limits[:, None] - normals @ near, axis=0, kind="stable")[: self.size + 2]
             rows, ends = normals[nearest].transpose(0, 2, 1), limits[nearest]
         else:

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from functools import cached_property
 from types import MappingProxyType
+from typing import Any, ClassVar
 
 import numpy as np
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.sets.base import EPSILON, ConicSet, Field, UncertaintySet, independent_columns
+
+# Facets are listed up to these many points, in up to so many dimensions. Their number grows fast with both.
+_WITH_FACETS = {3: 1_000_000, 4: 2_000, 6: 100, 10: 16}
 
 
 def listed_points(given: Mapping[str, Array], key: str) -> Array:
@@ -23,6 +28,7 @@ def listed_points(given: Mapping[str, Array], key: str) -> Array:
 class Points(UncertaintySet):
     FIELDS = MappingProxyType({"points": Field("points")})
     finite = True
+    FEW: ClassVar[int] = 64  # points, among which it does not pay to look for the corners
 
     def __init__(self, points: Array) -> None:
         self.points = points.reshape(len(points), -1).T
@@ -41,10 +47,37 @@ class Points(UncertaintySet):
         constant = np.concatenate([self.member, [-1.0], np.zeros(count)])
         return ConicSet(matrix, constant, zero=size + 1, nonnegative=count)
 
-    @property
+    @cached_property
     def corners(self) -> Array:
-        """Points with the same convex hull, but for rounding."""
-        return self.points
+        """Points with the same convex hull, but for rounding. Only they matter to a row that is affine in y."""
+        if self.points.shape[1] <= self.FEW:
+            return self.points
+        span, inverse = self._chart
+        if span.shape[1] == 1:
+            along = inverse[0] @ (self.points - self.member[:, None])
+            return self.points[:, [along.argmin(), along.argmax()]]
+        return self.points[:, self._qhull.vertices] if self._qhull else self.points
+
+    @cached_property
+    def _chart(self) -> tuple[Array, Array]:
+        """Directions that span the hull, and the rows that give an offset's coordinates along them."""
+        span, widths = self.span(), self.upper - self.lower
+        units = np.where(widths > 0, widths, 1.0)
+        return span, np.linalg.pinv(span / units[:, None]) / units
+
+    @cached_property
+    def _qhull(self) -> Any:
+        """Of the points' coordinates in the chart. None if it would take too long, or Qhull fails."""
+        span, inverse = self._chart
+        rank, count = span.shape[1], self.points.shape[1]
+        if rank < 2 or not any(rank <= most and count <= points for most, points in _WITH_FACETS.items()):
+            return None
+        from scipy.spatial import ConvexHull, QhullError  # late: SciPy adds much to a node
+
+        try:
+            return ConvexHull((inverse @ (self.points - self.member[:, None])).T)
+        except QhullError:
+            return None
 
     def deep_point(self) -> Array:
         return np.asarray(np.clip(self.points.mean(1), self.lower, self.upper))

@@ -12,12 +12,14 @@ import numpy as np
 from drco_ros.model.arrays import TINY_DIVISOR, Array
 from drco_ros.model.errors import InputError
 from drco_ros.model.sets.base import EPSILON, ConicSet, Field, UncertaintySet
+from drco_ros.model.sets.cut_box import CutBox
 from drco_ros.model.sets.region import SetRegion
 from drco_ros.model.sets.vertices import vertex_boxes
 
 _TOLERANCE = 1e-10  # of the linear programs; and of the set's size, the inner radius of a flat one
 _BINDING = 1e-9  # the least multiplier of a row that holds
 _LEAK = 1e-3  # the most by which multipliers may miss a unit direction, and still bound the set
+_GENEROUS = 16  # times a chord of the set: a stated range that is wider would blunt the searches and the bounds
 _TOGETHER = 1_500  # unknowns of the small linear programs that are solved as one
 _NO_RESIDUAL = 1e-14  # least squares that fit so well have found the set empty
 
@@ -55,23 +57,64 @@ class Polytope(UncertaintySet):
         scale = np.exp2(-np.frexp(np.abs(a).max(1))[1].astype(float))
         self.a, self.b = a * scale[:, None], b * scale
         size = a.shape[1]
-        if maximise(np.zeros(size), A_ub=self.a, b_ub=self.b).status != 0:
+        self._last: tuple[bytes, tuple[Array, Array]] | None = None  # a proof asks what its search has just asked
+        self.cut_box = None if around else CutBox.of(self.a, self.b)
+        inside = self._near_the_middle(self.cut_box) if self.cut_box else None
+        if inside:
+            self._interior = inside
+        elif maximise(np.zeros(size), A_ub=self._sparse, b_ub=self.b).status != 0:
             cause = "no y satisfies A @ y <= b" if called == "polytope" else "its sets have no common point"
             raise InputError(f"the {called} is empty: {cause}")
+        if self.cut_box:
+            around = self._stated_box(self.cut_box)
+            self.cut_box = self.cut_box if around else None
         if around:
             super().__init__((size,), *around, around[0])
             self.member = self.deep_point()
             return
-        directions = np.concatenate([np.eye(size), -np.eye(size)])
+        corners, ends = self._furthest(np.concatenate([np.eye(size), -np.eye(size)]))
+        super().__init__((size,), -ends[size:], ends[:size], corners.mean(0))
+
+    def _furthest(self, directions: Array) -> tuple[Array, Array]:
+        """The corners along all axes, both ways, and proven bounds on them."""
         corners, multipliers = map(np.array, zip(*map(self._solve, directions), strict=True))
         # For w in the set, direction @ w <= multipliers @ b + residual @ w. That bounds |w| too.
-        rounding = (len(b) + 2) * EPSILON
+        rounding = (len(self.b) + 2) * EPSILON
         ends = multipliers @ self.b + rounding * (multipliers @ np.abs(self.b))
         leak = (np.abs(directions - multipliers @ self.a) + rounding * (multipliers @ np.abs(self.a))).sum(1)
         if leak.max() > _LEAK:
-            raise InputError(f"the {called} is too ill-conditioned to be proven bounded")
-        ends = ends + 2 * leak * np.abs(ends).max()
-        super().__init__((size,), -ends[size:], ends[:size], corners.mean(0))
+            raise InputError(f"the {self._called} is too ill-conditioned to be proven bounded")
+        return corners, ends + 2 * leak * np.abs(ends).max()
+
+    def _near_the_middle(self, box: CutBox) -> _Interior | None:
+        """With no linear program: the point of the equalities that is nearest to the box's middle, if that is deep."""
+        tight, size = box.equalities, len(box.lower)
+        inverse, middle = np.linalg.pinv(self.a[tight]), box.lower / 2 + box.upper / 2
+        centre = middle + inverse @ (self.b[tight] - self.a[tight] @ middle)
+        slack, sizes = self.b - self.a @ centre, np.abs(self.a)
+        balance = np.zeros(len(self.b))
+        balance[tight] = 1.0
+        loose = balance == 0
+        deep = slack > sizes @ (box.upper - box.lower) / (_GENEROUS * size)
+        met = np.abs(slack) <= 4 * size * EPSILON * (sizes @ np.abs(centre))
+        if not np.where(loose, deep, met).all():
+            return None
+        projector = np.eye(size) - inverse @ self.a[tight]
+        return _Interior(centre[:, None], projector, self.a[loose], slack[loose, None], balance)
+
+    def _stated_box(self, box: CutBox) -> tuple[Array, Array] | None:
+        """That box rounded outward, unless it is far larger than the set."""
+        lower, upper = box.lower - 2 * EPSILON * np.abs(box.lower), box.upper + 2 * EPSILON * np.abs(box.upper)
+        self.size, self.reach = len(lower), np.maximum(np.abs(lower), np.abs(upper))
+        _, projector, rows, slack, _ = self._interior
+        # The set holds a chord through its centre along each axis, as far as its flat sides let that be an axis.
+        speeds = rows @ projector / np.maximum(slack, TINY_DIVISOR)
+        lengths = 1 / np.maximum(speeds.max(0, initial=0.0), TINY_DIVISOR)
+        lengths += 1 / np.maximum(-speeds.min(0, initial=0.0), TINY_DIVISOR)
+        if (upper - lower <= _GENEROUS * lengths * projector.diagonal() + 8 * EPSILON * self.reach).all():
+            return lower, upper
+        del self._interior  # it was found to a tolerance that follows from the box
+        return None
 
     @classmethod
     def from_fields(cls, given: Mapping[str, Array]) -> Polytope:
@@ -100,14 +143,28 @@ class Polytope(UncertaintySet):
         return np.where(flat & (largest == 0) & steepest.any(), np.inf, largest)
 
     def _solve(self, direction: Array) -> tuple[Array, Array]:
-        scale = np.abs(direction).max() or 1.0
-        result = maximise(direction / scale, A_ub=self.a, b_ub=self.b)
+        if (last := self._last) and last[0] == direction.tobytes():
+            return last[1]
+        scale, box = np.abs(direction).max() or 1.0, self.cut_box
+        rows = np.concatenate([box.cuts, box.opposites[box.opposites >= 0]]) if box else np.arange(len(self.b))
+        within = {"A_ub": self.a[rows], "bounds": np.column_stack([box.lower, box.upper])} if box else {}
+        result = maximise(direction / scale, **{"A_ub": self._sparse, "b_ub": self.b[rows], **within})
         if result.status != 0:
             raise InputError(f"the {self._called} is unbounded: add rows that limit every entry of y on both sides")
-        return result.x, scale * np.maximum(-result.ineqlin.marginals, 0)
+        multipliers = np.zeros(len(self.b))
+        multipliers[rows] = scale * np.maximum(-result.ineqlin.marginals, 0)
+        solved = result.x, box.with_own_rows(self.a, direction, multipliers) if box else multipliers
+        self._last = direction.tobytes(), solved
+        return solved
+
+    @cached_property
+    def _sparse(self) -> Any:
+        from scipy import sparse  # late, as in `maximise`
+
+        return sparse.coo_matrix(self.a)
 
     def argmax(self, direction: Array) -> Array:
-        return self._solve(direction)[0]
+        return self._solve(direction)[0].copy()
 
     def support(self, direction: Array) -> float:
         return float(self._supports(direction[None], self._solve(direction)[1][None])[0])
@@ -134,7 +191,7 @@ class Polytope(UncertaintySet):
         count = len(directions)
         scales = np.abs(directions).max(1, keepdims=True)
         scaled = directions / np.where(scales > 0, scales, 1.0)
-        matrix = sparse.kron(sparse.identity(count), sparse.csr_matrix(self.a), format="csr")
+        matrix = sparse.kron(sparse.identity(count), self._sparse, format="csr")
         result = maximise(scaled.ravel(), A_ub=matrix, b_ub=np.tile(self.b, count))
         if result.status != 0:
             points, multipliers = zip(*map(self._solve, directions), strict=True)
