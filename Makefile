@@ -2,20 +2,24 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 OLDEST := .venv-oldest
+# The tests start hundreds of processes. Where Python may not write bytecode, each would compile the package anew.
+COMPILE := $(BIN)/python -m compileall -q src/drco_ros
 
 # The ROS wheels are a whole ROS. What another one has put into the environment would break them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
 
-.PHONY: demo test test-long test-oldest differential searches richer audits carts integers nonconvex uncertainty crossing radios lint clean
+.PHONY: demo test test-long test-oldest differential searches richer audits mutants stress speed carts integers nonconvex uncertainty crossing radios lint clean
 
 demo: $(INSTALLED)
 	$(BIN)/drco run
 
 # One worker more than two cores, since the tests of real nodes mostly wait.
 test: $(INSTALLED)
+	$(COMPILE)
 	$(BIN)/pytest -n 3 --dist worksteal -m "not long"
 
 test-long: $(INSTALLED)
+	$(COMPILE)
 	$(BIN)/pytest -n 3 --dist worksteal -m long
 
 # Without ROS, straight from the source, so no messages are built.
@@ -35,6 +39,16 @@ richer: $(INSTALLED)
 
 audits: $(INSTALLED)
 	cd test && ../$(BIN)/python -m audits
+
+mutants: $(INSTALLED)
+	cd test && ../$(BIN)/python -m mutants
+
+stress: $(INSTALLED)
+	mkdir -p build
+	$(BIN)/drco stress --schedules 1000000 --resume build/stress.jsonl
+
+speed: $(INSTALLED)
+	$(BIN)/python benchmarks/speed.py
 
 integers: $(INSTALLED)
 	$(BIN)/python benchmarks/integers.py

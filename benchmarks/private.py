@@ -10,7 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from speed import PUBLISHED, table  # first, because it limits NumPy's threads
+from measuring import PUBLISHED, table  # first, because it limits NumPy's threads
 
 from drco_ros.model.file.reader import load
 from drco_ros.model.fleet import Fleet

@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
-from speed import DRCO, HERE, table
+from measuring import DRCO, HERE, table
 
 from drco_ros.simulate import discs
 

@@ -1,110 +1,45 @@
 """Measures speed, scale and memory, and prints Markdown: `python benchmarks/speed.py [SECTION ...]`.
 
-Run it on an idle machine. The `peer` section installs DISROPT in an environment of its own.
+Run it on an idle machine. The sections `disropt` and `rsome` install those tools in environments of their own.
 """
 
 from __future__ import annotations
 
 import argparse
-import json
-import math
 import os
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"  # for both sides, before NumPy loads
+from measuring import (  # first, because it limits NumPy's threads
+    DRCO,
+    HERE,
+    PUBLISHED,
+    fleet_file,
+    spread,
+    table,
+    timed,
+)
 
-import numpy as np
+# isort: split
+from peers import disropt, floor, rsome
+from sizes import cold, large, limits
 
-from drco_ros.model.file.document import Node, write_text
+from drco_ros.agent.result import Result, merge
 from drco_ros.model.file.reader import load
-from drco_ros.simulate import discs, simulate
-
-HERE = Path(__file__).resolve().parent
-PUBLISHED = HERE.parent / "test" / "problems" / "published"
-DRCO = [sys.executable, "-m", "drco_ros"]
-OPTIMUM = discs.optimum([discs.first_target(index) for index in range(6)], discs.centres(6))
-CENTRES = (-0.75, -0.5, -0.25, 0.25, 0.5, 0.75)  # the paper's
+from drco_ros.simulate import Simulation
 
 
-def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print("| " + " | ".join(head) + " |\n" + "|---" * len(head) + "|")
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
-    print()
-
-
-def spread(values: Sequence[float]) -> str:
-    """The median, and the least and the most."""
-    return f"{statistics.median(values):.3g} ({min(values):.3g} to {max(values):.3g})"
-
-
-def timed(command: Sequence[object], **options: Any) -> tuple[Any, float]:
-    """A command's last line as JSON, and its time from start to exit."""
-    began = time.perf_counter()
-    done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    if done.returncode:
-        raise SystemExit(f"{command} failed:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
-    return json.loads(done.stdout.splitlines()[-1]), time.perf_counter() - began
-
-
-def fleet_file(folder: Path, robots: int, graph: str = "cycle", live: bool = False, **sections: Any) -> Path:
-    content = discs.document(robots, live, network={"graph": graph}, algorithm={"tolerance": 0.01}, **sections)
-    for agent, centre in zip(content["agents"].values(), CENTRES if robots == 6 else (), strict=False):
-        agent["data"]["v"] = centre
-    path = folder / f"{graph}{robots}{'live' * live}.yaml"
-    path.write_text(write_text(Node.of(content)))
-    return path
-
-
-def _disropt(home: Path) -> Callable[[str, int], tuple[Any, float]]:
-    environment = {key: value for key, value in os.environ.items() if not key.startswith(("_ROS", "LD_", "PYTHON"))}
-    if not (home / "bin" / "mpiexec").exists():
-        subprocess.run([sys.executable, "-m", "venv", home], check=True)
-        subprocess.run([home / "bin/pip", "install", "-q", "disropt", "mpich", "mpi4py"], check=True, env=environment)
-    environment |= {"UCX_TLS": "self,sm", "FI_SOCKETS_IFACE": "lo", "FI_TCP_IFACE": "lo"}
-    start = [home / "bin/mpiexec", "-launcher", "fork", "-iface", "lo", "-n", 6, home / "bin/python", HERE / "peer.py"]
-    return lambda method, rounds: timed([*start, method, rounds], env=environment)
-
-
-def _judge(paths: Any) -> tuple[int, int]:
-    """The first round with the cost within 0.01 and agreement within 1e-4, and how many points are infeasible then."""
-    for number, points in enumerate(np.array(paths).transpose(1, 0, 2), 1):
-        cost = sum(math.dist(point, discs.first_target(index)) ** 2 for index, point in enumerate(points))
-        if abs(cost - OPTIMUM) <= 0.01 and np.ptp(points, axis=0).max() <= 1e-4:
-            return number, sum(max(math.dist(point, (v, 0)) for v in CENTRES) > 1 for point in points)
-    raise SystemExit("DISROPT did not converge")
-
-
-def peer(args: argparse.Namespace) -> None:
-    """The case study on six processes. DISROPT is stopped from outside, at the first round that is good enough."""
-    disropt, rows = _disropt(args.peer), []
-    for method, inner, graph, longest in (("consensus", "exchange", "cycle", 12), ("admm", "admm", "complete", 80)):
-        rounds, infeasible = _judge(disropt(method, longest)[0]["x"])
-        command = [*DRCO, "run", fleet_file(args.folder, 6, graph), "--inner", inner, "--json"]
-        pairs = [(disropt(method, rounds), timed(command)) for _ in range(args.repeats)]
-        sides = (
-            (f"DISROPT {method}", rounds, [(run["seconds"], whole) for (run, whole), _ in pairs], infeasible),
-            (f"`{inner}`", pairs[0][1][0]["rounds"], [(run["solve_seconds"], whole) for _, (run, whole) in pairs], 0),
-        )
-        for name, count, times, bad in sides:
-            rows.append([name, graph, count, *map(spread, zip(*times, strict=True)), bad])
-        theirs, ours = (np.median(times, axis=0) for _, _, times, _ in sides)
-        rows.append(["ratio", "", "", *(f"**{ratio:.1f}x**" for ratio in theirs / ours), ""])
-    table(["Method", "Graph", "Rounds", "Solve, s", "Whole process, s", "Infeasible points"], rows)
-
-
-def resolves(args: argparse.Namespace) -> None:
-    """Warm re-solves on six nodes, with a new target at every robot for every run."""
-    path = fleet_file(args.folder, 6, live=True, runs={"on_change": True, "count": 300})
-    runs = [timed([sys.executable, HERE / "resolves.py", path])[0] for _ in range(args.repeats)]
-    table(["Re-solves a second", "Iterations each"], [[spread([run[key] for run in runs]) for key in runs[0]]])
+def _unshared(path: Path) -> Result:
+    """Every robot does all of its own work, as a real one must."""
+    simulation = Simulation(load(path, graph="cycle"))
+    simulation.start()
+    simulation.run_until(lambda: simulation.finished)
+    return merge(simulation.finished[0])
 
 
 def published(args: argparse.Namespace) -> None:
@@ -124,7 +59,7 @@ def published(args: argparse.Namespace) -> None:
         print(f"There are no fleet files in {args.problems}; give `--problems`.\n")
         return
     for path in paths:
-        result, ours = clocked(lambda path=path: simulate(load(path, graph="cycle")))
+        result, ours = clocked(lambda path=path: _unshared(path))
         (_, rounds), theirs = clocked(lambda path=path: central.solve(load(path)))
         each = ours / len(result.agents)
         ratios.append(theirs / each)
@@ -138,7 +73,7 @@ def published(args: argparse.Namespace) -> None:
 
 
 def scale(args: argparse.Namespace) -> None:
-    """The simulator as a whole process, by fleet size and graph."""
+    """The simulator as a whole process, by fleet size and graph. Its robots share identical work."""
     rows = []
     for graph, robots in [*(("cycle", m) for m in (10, 20, 50, 100)), ("customized", 50), ("complete", 50)]:
         command = [*DRCO, "simulate", fleet_file(args.folder, robots, graph), "--json"]
@@ -184,14 +119,17 @@ def memory(args: argparse.Namespace) -> None:
     table(["After run", "MB"], rows)
 
 
-SECTIONS = {section.__name__: section for section in (peer, resolves, published, scale, nodes, memory)}
+_ALL = (disropt, floor, rsome, published, large, limits, scale, cold, nodes, memory)
+SECTIONS = {section.__name__: section for section in _ALL}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)}; by default all")
     parser.add_argument("--repeats", type=int, default=5)
-    parser.add_argument("--peer", type=Path, default=HERE.parent / "build" / "disropt", help="DISROPT's environment")
+    parser.add_argument(
+        "--peers", type=Path, default=HERE.parent / "build", help="where the other tools' environments are"
+    )
     parser.add_argument("--problems", type=Path, default=PUBLISHED)
     args = parser.parse_args()
     if unknown := set(args.sections) - set(SECTIONS):

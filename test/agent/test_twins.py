@@ -59,3 +59,17 @@ def test_a_notice_that_cannot_be_read_is_counted_and_changes_nothing(said):
     assert notices.is_notice(profile)
     agent.receive(Gossip(last.fleet, last.fingerprint, "robot2", 99, profiles=(profile,)), simulation.now)
     assert (agent.drops["malformed"], agent.decision.valid) == (1, True)
+
+
+def test_a_twin_is_found_after_both_nodes_have_restarted_many_times():
+    """Notices of dead boots must die out, although others relay them."""
+    simulation = started(discs(3, network={"graph": "cycle"}))
+    for _ in range(4):
+        for node in ("robot2" + TWIN, "robot2"):
+            simulation.restart(node)
+            simulation.run_for(0.2)
+    simulation.run_for(10)
+    runs = [agent.run_number for agent in simulation.agents.values()]
+    simulation.run_for(2)
+    assert [agent.state(simulation.now) for agent in simulation.agents.values()] == ["mismatch"] * 4
+    assert [agent.run_number for agent in simulation.agents.values()] == runs

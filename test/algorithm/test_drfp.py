@@ -1,14 +1,19 @@
-"""`inner: drfp`. Agreement to 1e-4 takes ten thousand slots, so most tests here ask for less."""
+"""`inner: drfp`. Agreement to 1e-4 takes thousands of slots, so most tests here ask for less."""
 
 import numpy as np
 import pytest
 
 from drco_ros.algorithm.inner.drfp import solver as drfp
+from drco_ros.algorithm.inner.drfp.slopes import linearisation
+from drco_ros.model.expression import Expr
+from drco_ros.model.file.parser import parse
+from drco_ros.model.file.reader import load
 from drco_ros.protocol.messages import Iterate, Termination
 from drco_ros.simulate import simulate
 from drco_ros.simulate.discs import Witness, discs
 from drco_ros.simulate.faults import Weather, unlike_processor
 from fleets import Tape, assert_one_point, fleet_of, guard, next_result, started
+from support import CASE6
 
 COARSE = {"inner": "drfp", "tolerance": 0.3, "restriction": 0.1}
 
@@ -76,3 +81,27 @@ def test_a_run_that_uses_up_its_slots_says_so(monkeypatch):
     monkeypatch.setattr(drfp, "SLOTS", 400)
     result = simulate(discs(2, algorithm=COARSE))
     assert (result.status, result.reason) == ("iteration_limit", "drfp did not reach the tolerance in 400 slots")
+
+
+@pytest.mark.long
+def test_the_case_study_ends_on_the_weakly_linked_graph():
+    result = simulate(load(CASE6, inner="drfp", graph="customized", loss=0))
+    assert_one_point(result)
+    assert result.lower <= 38.687746 <= result.upper <= 38.6977
+    assert result.slots < 40_000
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "slope"),
+    [
+        ("3*x[0]**2 - x[0]*x[1] + x[1]**2 + 2*x[1] + 5", 13.25, [10.5, -2.5]),
+        ("7", 7, [0, 0]),
+        ("exp(x[0] + x[1])", 1, [1, 1]),
+        ("x - [1, -3]", 1.5, [0, 1]),
+    ],
+)
+def test_slopes_are_right_whether_or_not_the_function_is_a_quadratic(text, value, slope):
+    layout = fleet_of({"a": {}}, {"x": {"size": 2, "lower": -1e3, "upper": 1e3}}).layout
+    expr = parse(text, {"x": Expr("variable", (), (2,), "x")})
+    found = linearisation(expr, {}, layout, near=[0.2, 300.0])([1.5, -1.5])
+    assert found == (pytest.approx(value, abs=1e-6), pytest.approx(slope, abs=1e-5))

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from drco_ros.analysis.format import TYPES, typestore
 from drco_ros.protocol import codec
-from drco_ros.protocol.messages import TOPICS, Beacon, Gossip, PeerError, Record
+from drco_ros.protocol.messages import TOPICS, Beacon, Gossip, PeerError, Profile, Record, Termination
 
 quick = settings(derandomize=True, deadline=None, max_examples=40)
 doubles = st.floats(allow_nan=False)
@@ -107,3 +107,10 @@ def test_a_changed_byte_gives_a_message_or_a_peer_error():
         with contextlib.suppress(PeerError):
             read += isinstance(codec.decode(Gossip, PACKET[:at] + b"\xff" + PACKET[at + 1 :]), Gossip)
     assert 0 < read < len(PACKET)
+
+
+def test_the_short_cuts_count_the_bytes_that_the_layout_does():
+    pieces = (Record("rö", payload=np.ones(3)), Record("a", excluded=("b", "çç")))
+    packet = Gossip("flöte", 1, "rö", 2, pieces, (Profile("é", 1, 2, 3, "{}"),))
+    counters = Termination("flöte", "rö", 1, 2, 3, 4, 5, 6, 0.5, ("a", "çç"), np.ones(4))
+    assert [codec.carried_size(each) for each in (packet, counters)] == [codec.size(packet), codec.size(counters)]

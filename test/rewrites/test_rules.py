@@ -111,5 +111,5 @@ def test_a_wrong_observation_is_refused(observed, words):
 
 
 def test_too_many_coefficients_are_refused():
-    with pytest.raises(InputError, match="300,000 coefficients; the limit is 200,000"):
+    with pytest.raises(InputError, match="300,000 coefficients; the limit is 50,000"):
         check_robot(fleet({"y": {"budget": {"size": 300, "gamma": 1}}}, [], {"size": 1000}), "rover")

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import signal
 import sys
 import time
 from concurrent.futures.process import BrokenProcessPool
@@ -35,12 +36,14 @@ def execute(args: argparse.Namespace) -> int:
     total = logbook.earlier if logbook else Tally()
     for advice in {solver.advice for solver in map(missing_solver, seeds[:100]) if solver}:
         print(f"some schedules are left out: {advice}", file=sys.stderr)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the processes end too
     try:
         _run(args, seeds, total, logbook)
     except BrokenProcessPool:
         print("a process died, perhaps for lack of memory; the schedules below were finished", file=sys.stderr)
         return 1
     finally:  # also after Ctrl-C
+        signal.signal(signal.SIGTERM, before)
         _print(total, time.perf_counter() - began, args.json)
     return 1 if total.broken else 0
 

@@ -224,7 +224,7 @@ TOPICS: dict[type, tuple[str, str]] = {
 }
 
 
-def carried(fleet: Fleet) -> list[type]:
+def carried(fleet: Fleet) -> tuple[type[Incoming], ...]:
     """The messages that peers act on. Where no slots are counted, h, c and e are only for onlookers."""
     has_slots = fleet.algorithm.stop != "gap" or fleet.algorithm.inner == "drfp"
-    return [Gossip, *[Termination] * has_slots, *[Beacon] * (fleet.network.graph == "range")]
+    return Gossip, *[Termination] * has_slots, *[Beacon] * (fleet.network.graph == "range")

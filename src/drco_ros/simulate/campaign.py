@@ -94,6 +94,7 @@ def in_parallel(waiting: Iterator[list[int]], jobs: int) -> Iterator[Tally]:
 
 def _prepare() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 class Logbook:

@@ -103,7 +103,7 @@ class _Schedule:
             self._run_until(lambda: False, self._dice.choice(storm.pauses) * self._dice.random())
             self._strike(self._dice.choice(_STRIKES + _SENSOR_STRIKES * self._measured))
 
-    def _run_until(self, done: Callable[[], object], seconds: float = RECOVERY) -> bool:
+    def _run_until(self, done: Callable[[], object], seconds: float) -> bool:
         simulation = self._simulation
         end = simulation.now + seconds
         while self._measured and self._next_reading <= end:
@@ -166,7 +166,7 @@ class _Schedule:
         self._simulation.restart(node)
 
     def _expect(self, done: Callable[[], object], failure: str) -> None:
-        if not self.witness.broken and not self._run_until(done):
+        if not self.witness.broken and not self._run_until(done, RECOVERY):
             self.witness.broken.append(failure)
 
     def _together(self, *states: str) -> bool:

@@ -175,7 +175,7 @@ class Simulation:
         for message in messages:
             for listener in self._listeners:
                 listener(name, message, now)
-            if type(message) in self._carried:
+            if isinstance(message, self._carried):
                 self._carry(name, message, now)
             elif reports := self.collector.add(message):
                 self.finished.append(reports)

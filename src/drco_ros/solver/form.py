@@ -217,4 +217,4 @@ def _padded(rows: Indices, columns: Indices, weights: Array, counts: Indices) ->
 
 def totals(index: Indices, weights: Array, size: int) -> Array:
     """The sum of the weights at each index."""
-    return np.bincount(index, weights, size) if len(index) else np.zeros(size)
+    return np.bincount(index, weights, size).astype(float, copy=False)

@@ -79,7 +79,7 @@ class Matrix:
     @cached_property
     def _diagonal(self) -> Indices:
         """The entries that lie on it."""
-        return (self.rows == self.columns).nonzero()[0]
+        return np.flatnonzero(self.rows == self.columns)
 
     def plus_diagonal(self, diagonal: Array) -> Matrix:
         places = np.arange(len(diagonal))

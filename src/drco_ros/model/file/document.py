@@ -66,7 +66,7 @@ class _Dumper(yaml.SafeDumper):
     """Quotes only what would read back as null: our reader gives no other word a type."""
 
     def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-        tag = super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call]
+        tag = super().resolve(kind, value, implicit)  # type: ignore[no-untyped-call, unused-ignore]
         return self.DEFAULT_SCALAR_TAG if kind is yaml.ScalarNode and not tag.endswith(":null") else tag
 
     def represent_sequence(self, tag: Any, sequence: Any, flow_style: Any = None) -> Any:

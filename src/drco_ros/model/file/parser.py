@@ -13,6 +13,7 @@ from drco_ros.model.compiler import Allowance as Allowance
 from drco_ros.model.compiler import Compiler
 from drco_ros.model.errors import InputError, quoted
 from drco_ros.model.expression import Expr
+from drco_ros.model.file.long_sums import bracketed
 from drco_ros.model.formula import Formula, Formulas
 from drco_ros.model.functions import FUNCTIONS
 
@@ -74,6 +75,17 @@ def parse_constraint(
     return left, relation, right
 
 
+def _parsed(text: str) -> tuple[ast.expr, str]:
+    """The syntax tree, and the text that its offsets speak of."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            return ast.parse(text, mode="eval").body, text
+        except RecursionError:
+            text = bracketed(text)
+            return ast.parse(text, mode="eval").body, text
+
+
 class _Reader:
     """Turns the syntax tree of one expression into a formula."""
 
@@ -90,16 +102,14 @@ class _Reader:
         if "^" in text:
             raise InputError(f"{quoted(text)} uses ^; write powers with **")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                self.tree = ast.parse(text, mode="eval").body
+            self.tree, parsed = _parsed(text)
         except (SyntaxError, ValueError) as error:
             slips = (advice for pattern, advice in _SLIPS.items() if re.search(pattern, text))
             reason = next(slips, getattr(error, "msg", str(error)))
             raise InputError(f"{quoted(text)} is not a valid expression: {reason}") from None
         except (RecursionError, MemoryError):
-            raise InputError(f"{quoted(text)} is nested too deeply; use `sum` or `@` for long sums") from None
-        self._source = text.encode()
+            raise InputError(f"{quoted(text)} is nested too deeply; the limit is {limits.EXPRESSION_DEPTH}") from None
+        self._source = parsed.encode()
         self._formulas = Formulas()
         self._depth = 0
 

@@ -53,6 +53,8 @@ class Points(UncertaintySet):
         if self.points.shape[1] <= self.FEW:
             return self.points
         span, inverse = self._chart
+        if not span.shape[1]:
+            return self.points[:, :1]
         if span.shape[1] == 1:
             along = inverse[0] @ (self.points - self.member[:, None])
             return self.points[:, [along.argmin(), along.argmax()]]
