@@ -2,8 +2,6 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/installed
 OLDEST := .venv-oldest
-# The tests start hundreds of processes. Where Python may not write bytecode, each would compile the package anew.
-COMPILE := $(BIN)/python -m compileall -q src/drco_ros
 
 # The ROS wheels are a whole ROS. What another one has put into the environment would break them.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE AMENT_PREFIX_PATH CMAKE_PREFIX_PATH PYTHONPATH LD_LIBRARY_PATH
@@ -15,11 +13,9 @@ demo: $(INSTALLED)
 
 # One worker more than two cores, since the tests of real nodes mostly wait.
 test: $(INSTALLED)
-	$(COMPILE)
 	$(BIN)/pytest -n 3 --dist worksteal -m "not long"
 
 test-long: $(INSTALLED)
-	$(COMPILE)
 	$(BIN)/pytest -n 3 --dist worksteal -m long
 
 # Without ROS, straight from the source, so no messages are built.
@@ -81,6 +77,7 @@ $(INSTALLED): setup.py pyproject.toml $(wildcard src/drco_msgs/*/*)
 	$(PYTHON) -m venv .venv
 	touch .venv/COLCON_IGNORE
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+	$(BIN)/python -m compileall -q src/drco_ros
 	touch $@
 
 # Matplotlib 3.6 has wheels up to Python 3.11, and its own build downloads FreeType.

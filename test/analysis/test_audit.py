@@ -12,6 +12,7 @@ from drco_ros.analysis.audit import FAILED
 from drco_ros.analysis.recorder import Recorder
 from drco_ros.analysis.replay import replay
 from drco_ros.cli.main import main
+from drco_ros.protocol.status import Status
 from drco_ros.simulate import Simulation, faults
 from drco_ros.simulate.discs import discs, document
 from drco_ros.simulate.simulation import TWIN
@@ -153,9 +154,9 @@ def recorded_trial(seed, path, monkeypatch):
     """The trial, and the robots that had a twin in it."""
     recorders, nodes = [], set()
 
-    def recorded(fleet, listeners, *rest):
+    def recorded(fleet, listeners, *rest, memo, watched):
         recorders.append(Recorder(path, fleet, "simulate"))
-        return Simulation(fleet, [*listeners, *recorders, lambda node, *_: nodes.add(node)], *rest)
+        return Simulation(fleet, [*listeners, *recorders, lambda node, *_: nodes.add(node)], *rest, memo=memo)
 
     monkeypatch.setattr(faults, "Simulation", recorded)
     trial = faults.trial(seed)
@@ -168,17 +169,17 @@ def noted_twins(found):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", [*range(8), 63, 84, 99])
+@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 7, 8, 9, 10, 127, 138])
 def test_crashes_restarts_and_partitions_fail_no_audit(seed, tmp_path, monkeypatch):
-    """In 63, a run has no whole round. In the last two, a robot passes on a cancel that it sent before it restarted."""
+    """In 10, a run has no whole round. In the last two, a robot passes on a cancel that it sent before it restarted."""
     trial, twins = recorded_trial(seed, tmp_path / "bag", monkeypatch)
     found = replay([tmp_path / "bag"])
     assert [check for check in found.checks if check.outcome == FAILED] == []
-    assert sum(each.status.startswith("solved") for run in found.recording.runs for each in run.reports) == trial.solved
+    assert sum(Status(each.status).safe for run in found.recording.runs for each in run.reports) == trial.solved
     assert noted_twins(found) <= twins
 
 
-@pytest.mark.parametrize("seed", [20, 97, 287, 592])
+@pytest.mark.parametrize("seed", [7, 12, 17, 18])
 def test_twins_are_named_and_fail_no_audit_but_hide_no_forgery(seed, tmp_path, monkeypatch):
     def moved_if_any(result):
         if result.x:

@@ -166,7 +166,7 @@ def test_fast_data_gives_a_stream_of_results_past_a_frozen_viewer(pair, processe
 
 
 def test_bad_messages_are_counted_and_do_no_harm(processes, viewer, tmp_path):
-    path = write_discs(tmp_path, 2, live=True)
+    path = write_discs(tmp_path, 2, live=True, algorithm={"stop": "method1"})  # under `gap`, nobody reads the counters
     agents = [processes.agent(path, "robot1")]
     gossip = viewer.node.create_publisher(msg.Gossip, "/robot2/drco/gossip", best_effort(10))
     counters = viewer.node.create_publisher(msg.Termination, "/robot2/drco/termination", best_effort(10))

@@ -20,6 +20,7 @@ _TOLERANCE = 1e-10  # of the linear programs; and of the set's size, the inner r
 _BINDING = 1e-9  # the least multiplier of a row that holds
 _LEAK = 1e-3  # the most by which multipliers may miss a unit direction, and still bound the set
 _GENEROUS = 16  # times a chord of the set: a stated range that is wider would blunt the searches and the bounds
+_DEPENDENT = 1e-13  # of the largest singular value: what rounding leaves between a row and its opposite
 _TOGETHER = 1_500  # unknowns of the small linear programs that are solved as one
 _NO_RESIDUAL = 1e-14  # least squares that fit so well have found the set empty
 
@@ -89,8 +90,9 @@ class Polytope(UncertaintySet):
     def _near_the_middle(self, box: CutBox) -> _Interior | None:
         """With no linear program: the point of the equalities that is nearest to the box's middle, if that is deep."""
         tight, size = box.equalities, len(box.lower)
-        inverse, middle = np.linalg.pinv(self.a[tight]), box.lower / 2 + box.upper / 2
-        centre = middle + inverse @ (self.b[tight] - self.a[tight] @ middle)
+        inverse, centre = np.linalg.pinv(self.a[tight], _DEPENDENT), box.lower / 2 + box.upper / 2
+        for _ in range(2):  # the second step takes out the rounding of the first
+            centre += inverse @ (self.b[tight] - self.a[tight] @ centre)
         slack, sizes = self.b - self.a @ centre, np.abs(self.a)
         balance = np.zeros(len(self.b))
         balance[tight] = 1.0
@@ -138,7 +140,7 @@ class Polytope(UncertaintySet):
             # The other rows must make up the rest of d. Any signs will do for that, since adding a multiple of
             # `balance` makes them all positive and changes neither A.T m nor the cost b @ m.
             rest = steepest + largest @ np.abs(self.a)
-            signed = np.abs(np.linalg.pinv(self.a[flat].T)) @ rest
+            signed = np.abs(np.linalg.pinv(self.a[flat].T, _DEPENDENT)) @ rest
             largest[flat] = 2 * (signed + (signed / inside.balance[flat]).max() * inside.balance[flat])
         return np.where(flat & (largest == 0) & steepest.any(), np.inf, largest)
 
@@ -223,7 +225,7 @@ class Polytope(UncertaintySet):
             balance += np.where(tight, np.maximum(-result.ineqlin.marginals, 0), 0.0)
         centre = result.x[:-1]
         loose = ~tight & (room > 0)
-        projector = np.eye(self.size) - np.linalg.pinv(self.a[tight]) @ self.a[tight]
+        projector = np.eye(self.size) - np.linalg.pinv(self.a[tight], _DEPENDENT) @ self.a[tight]
         return _Interior(centre[:, None], projector, self.a[loose], (self.b - self.a @ centre)[loose, None], balance)
 
     def retract(self, points: Array) -> Array:
