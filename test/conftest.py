@@ -1,6 +1,5 @@
 """Keeps every test, and every process that one starts, on loopback."""
 
-import gc
 import os
 
 # Before NumPy loads.
@@ -8,7 +7,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 # Without cached bytecode, compiling is a third of each started process's life.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
-gc.set_threshold(50_000)  # as `drco` does
 
 import pytest
 

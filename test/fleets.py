@@ -8,7 +8,6 @@ import numpy as np
 from drco_ros.agent.result import merge
 from drco_ros.model.file.document import Node
 from drco_ros.model.file.reader import read_fleet
-from drco_ros.model.memo import Memo
 from drco_ros.model.settings import SLOT
 from drco_ros.protocol import codec
 from drco_ros.protocol.messages import carried
@@ -38,7 +37,7 @@ class Tape(list):
 
 
 def started(fleet, *listeners, **options):
-    simulation = Simulation(fleet, listeners, **{"memo": Memo(32), **options})
+    simulation = Simulation(fleet, listeners, **options)
     simulation.start()
     return simulation
 

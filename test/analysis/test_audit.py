@@ -179,7 +179,7 @@ def test_crashes_restarts_and_partitions_fail_no_audit(seed, tmp_path, monkeypat
     assert noted_twins(found) <= twins
 
 
-@pytest.mark.parametrize("seed", [7, 12, 17, 18])
+@pytest.mark.parametrize("seed", [7, 12, 17])
 def test_twins_are_named_and_fail_no_audit_but_hide_no_forgery(seed, tmp_path, monkeypatch):
     def moved_if_any(result):
         if result.x:

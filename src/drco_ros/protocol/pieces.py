@@ -23,7 +23,6 @@ CANCEL_ROUND = 2**32 - 1
 LAST_RUN = 2**62
 
 _AROUND, _AROUND_PIECE = 45, 100  # bytes of a packet or a profile, and of a piece, beside their contents
-_CHECKED = 1024  # pieces, and packets
 _SHORT = 64  # numbers
 _LAST_KIND = max(Kind)
 _HEAD = struct.Struct("<QQIBQB?dddIQII")  # what the checksum covers of the numbers
@@ -60,14 +59,12 @@ def fault(r: Record, roster: Container[str]) -> str | None:
     """Why a piece must be dropped, if it must."""
     if r.author not in roster or (r.excluded and not all(name in roster for name in r.excluded)):
         return "stranger"
-    return _flaw(r)
-
-
-@lru_cache(maxsize=_CHECKED)
-def _flaw(r: Record) -> str | None:
-    """Simulated robots are all handed the same piece, which is checked once."""
     if len(r.payload) > NUMBERS or r.pieces > PIECES:
         return "oversized"
+    return _flaw(r) if r.excluded else _known_flaw(r)
+
+
+def _flaw(r: Record) -> str | None:
     cost_fits = math.isfinite(r.cost) or (r.cost > 0 and r.verdict != Verdict.PROVEN)
     if not (cost_fits and math.isfinite(r.restriction + r.violation) and all_finite(r.payload)):
         return "non-finite"
@@ -80,7 +77,10 @@ def _flaw(r: Record) -> str | None:
     return None if intact else "malformed"
 
 
-@lru_cache(maxsize=_CHECKED)
+# Simulated robots are all handed the same piece, which is checked once. Only pieces of a bounded size are kept.
+_known_flaw = lru_cache(maxsize=1024)(_flaw)
+
+
 def rough_size(packet: Gossip) -> int:
     """Bytes, for names of usual length. It is taken of every packet that comes, where `codec.size` costs too much."""
     size = _AROUND

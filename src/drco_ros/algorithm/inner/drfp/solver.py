@@ -28,6 +28,7 @@ AGREEMENT = 1e-4  # as in the paper's experiments; less if a restriction is not 
 SLOTS = 400_000  # in one run
 # Robots disagree by about the step, so with steps of 1/k a weakly linked fleet agrees only after 100,000 slots or more.
 _HASTE = 1.3  # by which k grows after a batch that ends with the cost near its bound
+_GAINS = (0.25, 4096.0)  # of a least step; the scale is the slope at the start, which can be far steeper than later
 _LAST_K = 10**15  # a shorter step moves nothing
 _BATCH = 200  # slots from one round to the next, so that a broken network is noticed
 
@@ -48,7 +49,7 @@ class _LeastStep:
         self.step = 0.0
         if gap > allowed:
             if gap > 0.7 * self._gap:
-                self._gain = min(max(self._gain * (0.25 if gap > self._gap else 2.0), 0.25), 64.0)
+                self._gain = min(max(self._gain * (0.25 if gap > self._gap else 2.0), _GAINS[0]), _GAINS[1])
             self._gap = gap
             self.step = min(self._gain * gap / self._scale, self._span)
 
