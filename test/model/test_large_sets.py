@@ -97,3 +97,11 @@ def test_points_whose_corners_are_too_many_for_all_rows_enter_one_by_one():
     assert_one_point(result)
     assert 0.999 <= (mixes @ (points * result.x["x"]).T).max() <= 1
     assert result.bytes < points.nbytes
+
+
+def test_a_domain_that_only_the_cuts_keep_is_still_proven():
+    a = np.vstack([np.eye(SIZE), -np.eye(SIZE), -np.ones(SIZE)])
+    b = np.repeat([1.0, 0.0, 0.5 - SIZE], [SIZE, SIZE, 1])  # no entry can be below 0.5
+    guard = {"uncertain": {"y": {"polytope": {"A": a, "b": b}}}, "constraints": ["x <= log(y[0] - 0.25)"]}
+    result = simulate(fleet_of({"a": {"objective": "-x"}, "b": guard}))
+    assert result.lower <= -np.log(0.25) <= result.upper
