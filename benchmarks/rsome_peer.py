@@ -4,6 +4,7 @@ It runs in RSOME's own environment, and imports nothing of ours. It prints the o
 solve after the first, from building the model on, as JSON.
 """
 
+import ctypes
 import json
 import sys
 import time
@@ -41,13 +42,14 @@ def cvar(model: Any, data: Any) -> None:
 def main(name: str, path: str) -> None:
     state = {"portfolio": portfolio, "classifier": classifier, "cvar": cvar}[name]
     data, seconds = dict(np.load(path)), []
-    for _ in range(4):
+    for _ in range(6):
         began = time.process_time()
         model = ro.Model()
         state(model, data)
         model.solve(eco_solver, display=False)
         seconds.append(time.process_time() - began)
-    print("\n" + json.dumps({"optimum": model.get(), "seconds": seconds[1:]}))
+    ctypes.CDLL(None).fflush(None)  # ECOS's log, which would else come after the last line
+    print(json.dumps({"optimum": model.get(), "seconds": seconds[1:]}))
 
 
 if __name__ == "__main__":
