@@ -115,3 +115,7 @@ def test_a_signal_ends_all_processes_and_tells_what_was_finished(tmp_path, stop)
         printed = process.communicate(timeout=60)[0]  # a worker that lived on would hold the pipe open
     assert process.returncode == 130
     assert 1 <= json.loads(printed)["schedules"] <= len(Logbook(path, range(1000)).earlier.seeds) < 1000
+
+
+def test_runs_on_a_reading_that_is_still_fresh_are_no_race():
+    assert trial(141_002).broken == ()  # a cut heals just as a sensor fails, and another robot moves

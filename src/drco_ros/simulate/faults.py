@@ -194,7 +194,9 @@ class _Schedule:
         def stopped() -> bool:
             together = self._together(*(["mismatch"] if twins else ["waiting for data", "timeout"]))
             aware = together and all(is_aware(name + copy) for name in twins for copy in ("", TWIN))
-            return aware and not any(agent.decision.valid for agent in agents.values())
+            # Until a failed sensor's last reading has grown old, a timeout may be the storm's, and runs may follow.
+            unfit = not any(self._sensors.is_fit(name, simulation.now) for name in self._sensors.faults)
+            return aware and unfit and not any(agent.decision.valid for agent in agents.values())
 
         self._expect(stopped, "the fleet goes on despite a twin or a failed sensor")
         first = agents[self._fleet.roster[0]]

@@ -6,7 +6,7 @@ import math
 import random
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -18,8 +18,9 @@ from drco_ros.model.fleet import Fleet
 from drco_ros.model.live import Reading
 from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import EARLY, SLOT
+from drco_ros.network.links import Links
 from drco_ros.protocol.clock import REPEATABLE, SIMULATED, Timing
-from drco_ros.protocol.messages import Incoming, Message, Report, carried
+from drco_ros.protocol.messages import Beacon, Incoming, Message, Report, carried
 from drco_ros.protocol.status import Status
 from drco_ros.simulate.world import World
 from drco_ros.solver.backends.clarabel import run_clarabel
@@ -147,6 +148,8 @@ class Simulation:
             self._serve(node)
 
     def _deliver(self, agent: StateMachine, arrivals: Iterable[_Flight], now: float) -> None:
+        if not (self._channel or agent.links.steady):
+            arrivals = _audible(agent.links, arrivals, now)
         for message, sent in arrivals:
             if self._channel:
                 agent.links.pace.queueing.measure(message.sender, sent, now, now)
@@ -195,6 +198,17 @@ class Simulation:
             for listener in self._listeners:
                 if hasattr(listener, "decide"):
                     listener.decide(name, decision, self.now)
+
+
+def _audible(links: Links, arrivals: Iterable[_Flight], now: float) -> Iterator[_Flight]:
+    """Without what comes over a link that is down. A robot only weighs that, and a perfect channel never overflows."""
+    up = None
+    for flight in arrivals:
+        if isinstance(message := flight[0], Beacon):
+            up = None  # it may bring a link up or down
+        elif message.sender not in (up := links.neighbors(now) if up is None else up):
+            continue
+        yield flight
 
 
 def simulate(fleet: Fleet, listeners: Sequence[Listener] = ()) -> Result:
