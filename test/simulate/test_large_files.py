@@ -12,9 +12,11 @@ from drco_ros.model.errors import InputError
 from drco_ros.model.file.document import Node
 from drco_ros.model.file.long_sums import bracketed
 from drco_ros.model.file.reader import load, read_fleet
-from drco_ros.simulate import simulate
+from drco_ros.network.links import Links
+from drco_ros.protocol import codec
+from drco_ros.simulate import simulate, simulation
 from fleets import assert_one_point, fleet_of
-from support import PROBLEMS, long
+from support import CASE6, PROBLEMS, long
 
 LARGE = PROBLEMS / "large"
 SLOW_TO_REFUSE = ("copies_by_other", "multipliers")
@@ -84,3 +86,17 @@ def test_long_work_says_what_it_is_doing(monkeypatch, capsys):
     assert "s: run 1, " in said
     assert main(["simulate", "--json"]) == 0
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("graph", ["range", "cycle"])
+def test_what_a_perfect_channel_spares_the_robots_changes_no_byte(monkeypatch, graph):
+    def transcript():
+        said = []
+        fleet = load(CASE6, graph=graph)
+        assert simulate(fleet, [lambda robot, message, now: said.append((robot, now, codec.encode(message)))]).solved
+        return said
+
+    spared = transcript()
+    monkeypatch.setattr(simulation, "_audible", lambda links, arrivals, now: arrivals)
+    monkeypatch.setattr(Links, "perfect", property(lambda links: False, lambda links, value: None), raising=False)
+    assert transcript() == spared

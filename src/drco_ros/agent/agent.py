@@ -194,7 +194,8 @@ class StateMachine:
             else:
                 self.drops["stranger"] += 1
         elif isinstance(message, Gossip):
-            links.weigh(sender, message.serial, pieces.rough_size(message), now)
+            if not links.perfect:
+                links.weigh(sender, message.serial, pieces.rough_size(message), now)
             if links.admit(sender, now):
                 self._receive_gossip(message, now)
                 self._advance(now)

@@ -59,6 +59,7 @@ class Links:
         self.quiet = self.steady and not fleet.network.loss  # only silence can change these links
         self.wandering = len(steps) == 1 and not self.steady  # its links come and go, but not in every slot
         self.pace = Pace(len(self.audience), epoch)
+        self.perfect = False  # the simulator's own channel, which has no queue and loses nothing, needs no `weigh`
         self.unbroken = 0  # packets in a row, with none lost
         self._has_lost = False
         self._adds_reach: dict[str, bool] = {}

@@ -81,6 +81,7 @@ class Simulation:
         boot = self._boots.getrandbits(63)
         backend = self._backends.get(name, run_clarabel)
         self.agents[node] = StateMachine(fleet, name, boot, self.now, backend, self._timing, self._memo)
+        self.agents[node].links.perfect = self._channel is None
         self._deadlines[node] = self.now
         if not self._watched:
             self.agents[node].unwatch()
@@ -148,7 +149,7 @@ class Simulation:
             self._serve(node)
 
     def _deliver(self, agent: StateMachine, arrivals: Iterable[_Flight], now: float) -> None:
-        if not (self._channel or agent.links.steady):
+        if agent.links.perfect and not agent.links.steady:
             arrivals = _audible(agent.links, arrivals, now)
         for message, sent in arrivals:
             if self._channel:
@@ -201,7 +202,7 @@ class Simulation:
 
 
 def _audible(links: Links, arrivals: Iterable[_Flight], now: float) -> Iterator[_Flight]:
-    """Without what comes over a link that is down. A robot only weighs that, and a perfect channel never overflows."""
+    """Without what comes over a link that is down, which a robot on a perfect channel would drop unseen."""
     up = None
     for flight in arrivals:
         if isinstance(message := flight[0], Beacon):
