@@ -117,7 +117,7 @@ def coefficients_of_rules(more):
 
 @case(limits.MULTIPLIERS)
 def multipliers(more):
-    samples = [30 + k % 997 / 50 for k in range(limits.MULTIPLIERS - 1 + more)]
+    samples = [30 + k / 2000 for k in range(limits.MULTIPLIERS // 3 + more)]  # each has a level and two slopes
     family = {"wasserstein": {"samples": samples, "radius": 0.5, "support": {"box": {"lower": 20, "upper": 80}}}}
     return guarded(2, family, "expectation(abs(y - 5*x[0])) <= 9")
 
