@@ -9,7 +9,6 @@ import os
 import subprocess
 import sys
 import tarfile
-import tempfile
 import time
 from pathlib import Path
 
@@ -18,18 +17,25 @@ from measuring import DRCO, HERE, PROBLEMS, spread, table
 from drco_ros.model.file.document import Node, write_text
 
 RELEASE = "262d95b"
+# The kernel's `ru_maxrss` would be at least this process's own, from which the command is forked.
+_TELLING_ITS_PEAK = """
+import sys
+from drco_ros.cli.main import main
+status = main(sys.argv[1:])
+print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
+sys.exit(status)
+"""
 
 
 def _simulated(path: Path, *options: str) -> list[str]:
     """`drco simulate`: its status or its refusal, its seconds, and its peak memory in MB."""
-    with tempfile.TemporaryFile() as printed:
-        began = time.perf_counter()
-        process = subprocess.Popen([*DRCO, "simulate", path, "--json", *options], stdout=printed, stderr=printed)
-        _, status, usage = os.wait4(process.pid, 0)
-        seconds, process.returncode = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
-        printed.seek(0)
-        outcome = "refused" if process.returncode == 2 else json.loads(printed.read().splitlines()[-1])["status"]
-    return [outcome, f"{seconds:.1f}", f"{usage.ru_maxrss * 1024 / 1e6:,.0f}"]
+    command = [sys.executable, "-c", _TELLING_ITS_PEAK, "simulate", str(path), "--json", *options]
+    began = time.perf_counter()
+    done = subprocess.run(command, capture_output=True, text=True)
+    seconds = time.perf_counter() - began
+    *printed, kibibytes = done.stdout.splitlines()
+    outcome = "refused" if done.returncode == 2 else json.loads(printed[-1])["status"]
+    return [outcome, f"{seconds:.1f}", f"{int(kibibytes) * 1024 / 1e6:,.0f}"]
 
 
 def large(args: argparse.Namespace) -> None:

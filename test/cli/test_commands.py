@@ -126,3 +126,12 @@ def test_a_result_is_printed_whatever_stops_its_explanation(fault, status, monke
     monkeypatch.setattr("drco_ros.explain.unrecorded.explained", stop)
     assert main(["simulate", "--graph", "cycle", "--loss", "0", "--stop", "gap"]) == status
     assert capsys.readouterr().out.startswith("solved\nwhat: ")
+
+
+@pytest.mark.parametrize(("command", "seldom"), [("simulate", True), ("agent", False), ("run", False)])
+def test_only_a_process_with_the_whole_fleet_collects_its_garbage_seldom(monkeypatch, command, seldom):
+    thresholds = []
+    monkeypatch.setattr("gc.set_threshold", thresholds.append)
+    with pytest.raises(SystemExit):
+        main([command, "--help"])
+    assert bool(thresholds) == seldom

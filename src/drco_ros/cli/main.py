@@ -17,7 +17,9 @@ from drco_ros.cli.plain import plain_output
 from drco_ros.ros import signals
 
 # Objects between garbage collections. At Python's 700, a large fleet spends half its time on them, and finds little.
+# A node keeps that default: it would gain no time, and 25 MB of garbage.
 _YOUNG_OBJECTS = 50_000
+_WHOLE_FLEET = ("simulate", "check", "compare", "paper", "stress")  # commands that hold all robots in one process
 
 COMMANDS = {
     "run": "start one ROS 2 process for each robot on this machine, and print the result",
@@ -72,7 +74,8 @@ def _dispatch(argv: list[str]) -> int:
     # The problems are small, and each robot is a process: more threads only contend.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
-    gc.set_threshold(_YOUNG_OBJECTS)
+    if argv and argv[0] in _WHOLE_FLEET:
+        gc.set_threshold(_YOUNG_OBJECTS)
     parser = argparse.ArgumentParser(prog="drco", description="A fleet of robots makes one safe decision together.")
     parser.add_argument("--version", action="version", version=f"drco {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
