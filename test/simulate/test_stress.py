@@ -117,5 +117,6 @@ def test_a_signal_ends_all_processes_and_tells_what_was_finished(tmp_path, stop)
     assert 1 <= json.loads(printed)["schedules"] <= len(Logbook(path, range(1000)).earlier.seeds) < 1000
 
 
-def test_runs_on_a_reading_that_is_still_fresh_are_no_race():
-    assert trial(141_002).broken == ()  # a cut heals just as a sensor fails, and another robot moves
+@pytest.mark.parametrize("seed", [141_002, 90_079], ids=["a reading is still fresh", "a twin's proof lapses"])
+def test_run_numbers_are_watched_only_once_the_healed_fleet_has_stopped(seed):
+    assert trial(seed).broken == ()

@@ -568,6 +568,11 @@ class StateMachine:
     def run_number(self) -> int:
         return self._run.number
 
+    @property
+    def twin_proven_at(self) -> float:
+        """When this node last had proof of a live twin."""
+        return self._fitness.twin_proven_at
+
     def state(self, now: float) -> str:
         """That of `health`."""
         run = self._run

@@ -38,6 +38,10 @@ class Fitness:
         self.obstacle = self._inputs.fault if self._twin_until is None else twin_words(self._name)
         self.next_review = min(self._inputs.next_expiry, math.inf if self._twin_until is None else self._twin_until)
 
+    @property
+    def twin_proven_at(self) -> float:
+        return self._notices.twins.proven_until - LIFETIME
+
     def see(self, packet: Gossip, now: float) -> None:
         for written in packet.records or packet.profiles:
             if written.author == packet.sender:  # only that shows a node to be alive

@@ -177,6 +177,7 @@ class _Schedule:
     def heal_network(self) -> None:
         """Where every robot is needed, a twin or a failed sensor must then stop all of them, in one run."""
         simulation, agents = self._simulation, self._simulation.agents
+        healed = simulation.now
         self._weather.deaf, self._weather.mute = set(), set()
         self._weather.loss = min(self._weather.loss, 0.1)
         for name in [name for name in self._fleet.roster if name not in agents]:
@@ -189,7 +190,9 @@ class _Schedule:
                 simulation.act(node, StateMachine.request)
 
         def is_aware(node: str) -> bool:
-            return twin_words(node.removesuffix(TWIN)) in agents[node].health(simulation.now).note.split("\n")
+            """A proof from before the healing may be about to lapse, and the twins must then find each other anew."""
+            says = agents[node].health(simulation.now).note.split("\n")
+            return agents[node].twin_proven_at >= healed and twin_words(node.removesuffix(TWIN)) in says
 
         def stopped() -> bool:
             together = self._together(*(["mismatch"] if twins else ["waiting for data", "timeout"]))
