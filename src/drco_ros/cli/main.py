@@ -17,7 +17,7 @@ from drco_ros.cli.plain import plain_output
 from drco_ros.ros import signals
 
 # Objects between garbage collections. At Python's 700, a large fleet spends half its time on them, and finds little.
-# A node keeps that default: it would gain no time, and 25 MB of garbage.
+# A node keeps that default: it would gain no time, and hold some 18 MB of garbage.
 _YOUNG_OBJECTS = 50_000
 _WHOLE_FLEET = ("simulate", "check", "compare", "paper", "stress")  # commands that hold all robots in one process
 
