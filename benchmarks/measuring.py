@@ -47,6 +47,7 @@ def timed(command: Sequence[object], **options: Any) -> tuple[Any, float]:
 
 def fleet_file(folder: Path, robots: int, graph: str = "cycle", live: bool = False, **sections: Any) -> Path:
     content = discs.document(robots, live, network={"graph": graph}, algorithm={"tolerance": 0.01}, **sections)
+    discs.spell_as_printed(content)
     for agent, centre in zip(content["agents"].values(), CENTRES if robots == 6 else (), strict=False):
         agent["data"]["v"] = centre
     path = folder / f"{graph}{robots}{'live' * live}.yaml"

@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 
 from drco_ros.agent.agent import StateMachine
 from drco_ros.agent.inputs import compile_problem
+from drco_ros.algorithm.inner.admm import anderson
+from drco_ros.algorithm.inner.admm.anderson import Anderson
 from drco_ros.algorithm.inner.admm.own import LocalStep, OwnProblem
+from drco_ros.algorithm.inner.base import Inner
 from drco_ros.algorithm.local import Surface
 from drco_ros.model.file.reader import load
 from drco_ros.model.live import Reading
@@ -224,3 +227,55 @@ def test_a_reply_of_the_wrong_size_is_refused(monkeypatch):
     result = simulate(discs(2, algorithm=ADMM))
     assert result.status == "mismatch"
     assert "robot1" in result.reason
+
+
+def balls(seed):
+    """Five robots in three dimensions, whose rows enter whole."""
+    dice, box = np.random.default_rng(seed), {"box": {"lower": [-0.2] * 3, "upper": [0.2] * 3}}
+    robots = {
+        f"r{number}": {
+            "data": {"u": (3 * dice.normal(size=3) + 2).tolist(), "c": (0.3 * dice.normal(size=3)).tolist()},
+            "uncertain": {"y": box},
+            "objective": "sum_squares(x - u)",
+            "constraints": ["sum_squares(x - c) + y @ x <= 3"],
+        }
+        for number in range(5)
+    }
+    return fleet_of(robots, {"x": {"size": 3, "lower": -10, "upper": 10}}, algorithm=ADMM)
+
+
+def test_acceleration_saves_rounds_and_changes_no_answer(monkeypatch):
+    fast = [simulate(balls(seed)) for seed in range(3)]
+    monkeypatch.setattr(Anderson, "after", lambda *_: None)
+    plain = [simulate(balls(seed)) for seed in range(3)]
+    for one, other in zip(fast, plain, strict=True):
+        assert one.solved and other.solved and max(one.lower, other.lower) <= min(one.upper, other.upper)
+    assert sum(each.rounds for each in fast) < sum(each.rounds for each in plain)
+
+
+def test_a_wild_mix_costs_only_rounds(monkeypatch):
+    sound = simulate(balls(0))
+    monkeypatch.setattr(anderson, "_weights", lambda residuals: np.full(len(residuals) - 1, -0.7))
+    wild = simulate(balls(0))
+    assert wild.solved and max(wild.lower, sound.lower) <= min(wild.upper, sound.upper)
+
+
+def test_the_weights_are_those_of_least_squares():
+    residuals = np.random.default_rng(0).normal(size=(5, 12))
+    expected, *_ = np.linalg.lstsq((residuals[:-1] - residuals[-1]).T, -residuals[-1], rcond=None)
+    assert anderson._weights(residuals) == pytest.approx(expected, abs=1e-4)
+    assert anderson._weights(residuals * [[1], [1], [1], [1], [9]]) is None  # a setback
+
+
+def test_nobody_accelerates_beside_a_robot_of_an_earlier_release(monkeypatch):
+    """It would step from another state than the others, and their bound would be false."""
+    opening_round = Inner.opening_round
+
+    def earlier(self, payload, vote=False):
+        if self.context.me != "r3":
+            return opening_round(self, payload, vote)
+        return self.context.gather(vote=vote, payload=payload)
+
+    monkeypatch.setattr(Inner, "opening_round", earlier)
+    monkeypatch.setattr(Anderson, "after", lambda *_: pytest.fail("it accelerates"))
+    assert_one_point(simulate(balls(0)))

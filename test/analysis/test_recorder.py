@@ -83,7 +83,7 @@ def test_a_plain_rosbags_reader_gets_h_c_and_e(case):
         ("published/portfolio_budget", ["--stop=method2", "--loss=0.2"], "solved"),
         ("published/drug_production", ["--stop=method1"], "solved"),
         ("published/case6", ["--inner=admm"], "solved"),
-        ("published/case6", ["--max-iterations=1"], "iteration_limit"),
+        ("published/ksip", ["--max-iterations=1"], "iteration_limit"),
     ],
 )
 def test_other_problems_and_endings(name, flags, status, tmp_path, capsys, replayed):

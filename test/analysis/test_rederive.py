@@ -67,8 +67,10 @@ def test_each_kind_of_problem_has_its_lower_bound_verified_or_refuted(path, sett
     assert outcomes(found)["lower bound"] == "failed" and words in detail(found, "lower bound")
 
 
-def test_a_solve_that_runs_out_of_patience_passes_nothing(case, replayed, capsys):
-    found = replayed(case.path, "--fleet", CASE6, "--patience", 1e-9)
+def test_a_solve_that_runs_out_of_patience_passes_nothing(case, tmp_path, replayed, capsys):
+    path = PROBLEMS / "published/ksip.yaml"  # it takes several solves
+    record(tmp_path / "bag", load(path))
+    found = replayed(tmp_path / "bag", "--fleet", path, "--patience", 1e-9)
     assert (outcomes(found)["lower bound"], found["audit"]["verdict"]) == ("skipped", "incomplete")
     assert main(["replay", str(case.path), "--patience", "0"]) == 2
     assert "--patience" in capsys.readouterr().err

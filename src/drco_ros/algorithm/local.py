@@ -121,6 +121,11 @@ class LocalProblem:
         return self._maker.ranges
 
     @property
+    def enters_whole(self) -> bool:
+        """Whether every row is in the finite problems for all y at once, from the start."""
+        return all(row.whole for row in self.rows)
+
+    @property
     def whole_numbers(self) -> list[Block]:
         """The block that says which variables are whole, if any is."""
         return [whole_block(self.layout.integer)] if self.layout.integer.any() else []

@@ -21,6 +21,7 @@ from drco_ros.oracle.joint import JointOracle, are_large, bilinear_oracle, is_ch
 from drco_ros.oracle.separation import separation
 from drco_ros.solver.balls import without_balls
 from drco_ros.solver.block import EMPTY_BLOCK, Block, Cone
+from drco_ros.solver.concave import concave_counterpart
 from drco_ros.solver.counterpart import counterpart
 from drco_ros.solver.joint import JointSurfaces, joint_surfaces
 from drco_ros.solver.lowering import Lowering, certain_block
@@ -103,6 +104,8 @@ class RowMaker:
             block = counterpart(self._layout, expr, oracle.sets, _kind(term), alike=term.expr.size)
         elif self._whole_rows and self._sparing:
             block = self._around_balls(expr, _kind(term))
+        elif self._whole_rows and degree(expr, in_uncertain) == 2:
+            block = concave_counterpart(self._layout, expr, oracle.sets, _kind(term))
         surfaces = SurfaceMaker(self._layout, expr, _kind(term))
         return Row(term, oracle, expr, surfaces, block, closed=self._sparing and block is not None)
 

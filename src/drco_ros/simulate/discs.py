@@ -1,6 +1,8 @@
 """The case study for any number of robots, and a check of the promise that uses none of the solver or the oracle.
 
 For y in [-1, 1] the constraint says exactly that x is within 1 of (v, 0), so the optimum has a closed form.
+As printed, it enters the finite problems whole, and a run takes one iteration. These fleets spell it so that it takes
+several, like most constraints, and so puts the protocol through more.
 """
 
 from __future__ import annotations
@@ -18,6 +20,8 @@ from drco_ros.protocol.messages import Gossip, Message, Record, Report
 from drco_ros.protocol.status import Status
 
 TOPIC = "target"
+AS_PRINTED = "(x[0] - v)**2 + 2*y*x[1] - y**2 - 1 <= 0"
+FACTORED = "(x[0] - v)**2 + y*(2*x[1] - y) - 1 <= 0"
 Point = tuple[float, float]
 _TARGETS = ((0.0, 6.0), (0.0, 0.0), (1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (-1.0, 1.0))
 
@@ -41,10 +45,15 @@ def document(robots: int, live: bool = False, **sections: Any) -> dict[str, Any]
             "data": {"u": {"topic": TOPIC, "type": "array", "initial": target} if live else target, "v": centre},
             "uncertain": {"y": {"box": {"lower": -1, "upper": 1}}},
             "objective": "sum_squares(x - u)",
-            "constraints": ["(x[0] - v)**2 + 2*y*x[1] - y**2 - 1 <= 0"],
+            "constraints": [FACTORED],
         }
     variables = {"x": {"size": 2, "lower": [-2, -1], "upper": [2, 1]}}
     return {"format": 1, "name": "discs", "variables": variables, "agents": agents, **sections}
+
+
+def spell_as_printed(content: dict[str, Any]) -> None:
+    for agent in content["agents"].values():
+        agent["constraints"] = [AS_PRINTED if each == FACTORED else each for each in agent["constraints"]]
 
 
 def discs(robots: int, live: bool = False, **sections: Any) -> Fleet:

@@ -31,11 +31,11 @@ _LARGEST = 20_000_000  # entries of one product
 _MOST_LISTED = 300_000  # entries of corners, in all rows; past that, the few that bind are found one by one
 
 
-class _NotBilinearError(Exception):
+class NotBilinearError(Exception):
     pass
 
 
-class _Bilinear(Lowering):
+class Bilinear(Lowering):
     """A lowering in which y has columns too."""
 
     def __init__(self, layout: Layout, sets: Mapping[str, UncertaintySet]) -> None:
@@ -53,7 +53,7 @@ class _Bilinear(Lowering):
         if node.op == "uncertain":
             return Form.of((self.starts[node.param] + np.arange(node.size)) * STRIDE + ONE)
         if node.uncertain and (node.op not in _LINEAR or (node.op == "div" and node.args[1].uncertain)):
-            raise _NotBilinearError
+            raise NotBilinearError
         self._in_parameters = bool(node.uncertain)
         if node.op == "linear" and node.uncertain:
             return self._times(node.param, self._forms[node.args[0]])
@@ -70,13 +70,13 @@ class _Bilinear(Lowering):
 
     def _times(self, matrix: Sparse, form: Form) -> Form:
         if matrix.products(form.matrix()) > _LARGEST:
-            raise _NotBilinearError
+            raise NotBilinearError
         return form.mapped(matrix)
 
     def _matmul(self, a: Form, b: Form, rows: int, inner: int, columns: int) -> Form:
         by_vector = (not a.width and columns == 1) or (not b.width and rows == 1)
         if self._in_parameters and not by_vector and rows * inner * columns * max(a.width, b.width) > _LARGEST:
-            raise _NotBilinearError
+            raise NotBilinearError
         return super()._matmul(a, b, rows, inner, columns)
 
     def _cumsum(self, form: Form, length: int) -> Form:
@@ -84,7 +84,7 @@ class _Bilinear(Lowering):
         if form.size * form.width * length <= _LARGEST:
             return form.accumulated(length)
         if (form.columns >= STRIDE).any():
-            raise _NotBilinearError
+            raise NotBilinearError
         return super()._cumsum(form, length)
 
     def product(self, a: Form, b: Form) -> Form:
@@ -93,14 +93,14 @@ class _Bilinear(Lowering):
         if not (a.width and b.width):
             return linear
         if size * a.width * b.width > _LARGEST:
-            raise _NotBilinearError
+            raise NotBilinearError
         a, b = a.spread(size), b.spread(size)
         weights = a.weights[:, :, None] * b.weights[:, None, :]
         low = np.minimum(a.columns[:, :, None], b.columns[:, None, :])
         high = np.maximum(a.columns[:, :, None], b.columns[:, None, :])
         proper = (low < STRIDE) & (high % STRIDE == ONE)
         if weights[~proper].any():
-            raise _NotBilinearError
+            raise NotBilinearError
         columns = np.where(proper, high - ONE + low, 0)
         return linear + Form(columns.reshape(size, -1), weights.reshape(size, -1), np.zeros(size))
 
@@ -122,9 +122,13 @@ class _Bilinear(Lowering):
         offset = totals(entry[~paired], weights[~paired], each.size)
         if not paired.any():
             return Form.fixed(np.array([offset @ each.argmax(offset) if offset.any() else 0.0]))
-        if not can_be_verified(each) or (x[paired].max() >= self._layout.size and not isinstance(each, Chances)):
-            raise _NotBilinearError
+        if not can_be_verified(each) or not (isinstance(each, Chances) or self.are_exact(x[paired])):
+            raise NotBilinearError
         return support(self.builder, each, from_entries(entry[paired], x[paired], weights[paired], offset))
+
+    def are_exact(self, columns: Indices) -> bool:
+        """Whether y may multiply these. It could turn the sign of a helper that only bounds a function."""
+        return bool(columns.max() < self._layout.size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,8 +145,8 @@ class BilinearTerms:
 def bilinear_terms(layout: Layout, vector: Expr, sets: Mapping[str, UncertaintySet]) -> BilinearTerms | None:
     """None unless it is affine in x, and in y."""
     try:
-        form = _Bilinear(layout, sets).form(vector)
-    except _NotBilinearError:
+        form = Bilinear(layout, sets).form(vector)
+    except NotBilinearError:
         return None
     rows, keys, weights = form.entries()
     y, x = np.divmod(np.append(keys, np.full(form.size, ONE)), STRIDE)
@@ -163,13 +167,16 @@ def counterpart(
     listed = sum(each.corners.size for each in sets.values() if isinstance(each, Points))
     if listed * rows.size * alike > _MOST_LISTED:
         return None
-    lowering = _Bilinear(layout, sets)
+    return whole_block_of(Bilinear(layout, sets), rows, kind)
+
+
+def whole_block_of(lowering: Bilinear, rows: Expr, kind: Cone) -> Block | None:
     try:
         form = lowering.form(rows)
         matrix = form.matrix()
         entries = (slice(*ends) for ends in itertools.pairwise(matrix.starts.tolist()))
         worst = [lowering.worst_case(matrix.columns[each], matrix.values[each]) for each in entries]
-    except _NotBilinearError:
+    except NotBilinearError:
         return None
     total = worst[0] if len(worst) == 1 else stacked(worst)
     lowering.builder.inequality(total.with_constant(total.constant + form.constant), kind, lowering.rounding)

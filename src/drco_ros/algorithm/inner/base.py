@@ -14,7 +14,7 @@ from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.question import Outcome, Question
 from drco_ros.model.arrays import Array
 from drco_ros.protocol.context import RunContext, Steps
-from drco_ros.protocol.messages import PeerError, nothing
+from drco_ros.protocol.messages import PeerError, Record, nothing
 from drco_ros.protocol.payload import pack, unpack
 from drco_ros.solver.block import encode_ends
 from drco_ros.solver.conic import Backend
@@ -85,12 +85,19 @@ class Inner(ABC):
         self.limit = ""  # set with a FAILED outcome, if the cause is that the solver's allowance of work is spent
         self.trouble = ""  # where and why the latest finite problem was solved badly or not at all
         self.searches = False  # its problems are not convex, so it has its own dead ends, and a gap may stay open
+        self.all_whole = False  # the first finite problem lacks no value of y, at any member
         self.last_cost = math.inf  # of the last upper iterate; infinite unless all proved it
         self.memory: object = None  # what the last run's solver left, and at the end what this one leaves
 
     def resume(self, judge: Judge, memory: object) -> None:
         """Before `open`. A solver may use the run's judge to search its own points."""
         self.judge, self.memory = judge, memory
+
+    def opening_round(self, payload: Array, vote: bool = False) -> Steps[list[Record]]:
+        """Also finds out `all_whole`. Here `surfaces` is 1 for a robot whose rows all enter whole."""
+        records = yield from self.context.gather(vote=vote, surfaces=int(self.local.enters_whole), payload=payload)
+        self.all_whole = all(record.surfaces for record in records)
+        return records
 
     @abstractmethod
     def open(self, surfaces: Sequence[Surface]) -> Steps[None]:

@@ -18,6 +18,8 @@ from drco_ros.solver.finite import Feasibility, FiniteProblem, Solution
 
 _FAR = 16  # about what one iteration divides the violation by
 _CUSHION = 1e-9  # the restriction on certain inequalities, so that they hold without their tolerance where they can
+_SLIGHT = 1e-7  # the first restriction on whole rows
+_AMPLE = 10  # times the noise: such a restriction leaves the proof enough room
 _FINER = 50  # a finite problem is solved to the allowed gap over this
 _CHEAPEST, _DEAREST = 0.2, 0.75  # the shares of the allowed gap between which a restriction's cost should lie
 _RESOLUTION = 1e-15  # of a row's largest term: a smaller restriction is lost in rounding
@@ -80,10 +82,10 @@ class _Iteration:
 
     def _upper_alone(self, problem: FiniteProblem, surfaces: Mask) -> Iterates | None:
         """Spares the lower solve: near the end, unless the price of the last restriction has moved, and at the start
-        of a problem with only certain constraints to restrict."""
+        of a problem that lacks no value of y. That one needs only as much room as rounding takes."""
         wanted, restriction, cheapest = self._wanted, self._pool.closing_restriction, _CHEAPEST
-        if self._only_cushioned(surfaces):
-            restriction, cheapest = _CUSHION, -np.inf
+        if is_complete := self._starts_complete(surfaces):
+            restriction, cheapest = _SLIGHT if surfaces.any() else _CUSHION, -np.inf
         elif restriction <= wanted.least or wanted.cautious > _FAR * restriction * problem.scales.max():
             return None
         sizes = problem.scales * np.where(surfaces, restriction, min(restriction, _CUSHION))
@@ -95,15 +97,17 @@ class _Iteration:
             or not cheapest <= (upper.value - bound) / self._allowed(bound) <= _DEAREST
         ):
             return None
+        if is_complete and (sizes < _AMPLE * _noise(problem, upper) * problem.scales)[surfaces].any():
+            return None
         iterates = Iterates(Feasibility.FOUND, upper.point, upper.point, bound, upper.value, restriction, tight=True)
         iterates = replace(iterates, prices=self._pool.prices(upper))
         self._pool = self._pool.aged(upper.slacks / problem.scales, iterates)
         return iterates
 
-    def _only_cushioned(self, surfaces: Mask) -> bool:
+    def _starts_complete(self, surfaces: Mask) -> bool:
         pool, wanted = self._pool, self._wanted
         first = pool.units is None and pool.question.with_cost and self._settings.stop == "gap"
-        return first and wanted.given is None and not surfaces.any()
+        return first and wanted.given is None and (pool.whole or not surfaces.any())
 
     def _given_upper(self, entries: Sequence[FleetBlock], lower: Solution) -> Iterates:
         """The paper's upper problem, g_i(x, y) <= -eps_i. A block holds g_i divided by its `unit`."""
@@ -121,7 +125,7 @@ class _Iteration:
         # To first order a restriction e costs e * price, the sum of the surfaces' multipliers. Aim at allowed / 2.
         scales, wanted, allowed = problem.scales, self._wanted, self._allowed(lower.value)
         price = float((lower.prices * scales) @ surfaces) + TINY_DIVISOR
-        least = max(wanted.least, 4 * lower.residual, _RESOLUTION * problem.largest_term(lower.point))
+        least = max(wanted.least, _noise(problem, lower))
         closing = max(min(self._settings.restriction, allowed / (2 * price)), least)
         # Near the end, a point that can close the gap is worth more than one that is merely safe.
         cautious = wanted.cautious / (float(scales[surfaces].max()) if surfaces.any() else 1.0)
@@ -150,6 +154,11 @@ class _Iteration:
                 closing = max(restriction / _FAR, min(restriction, SMALLEST_RESTRICTION))
                 cushion = 0.0
             restriction = closing
+
+
+def _noise(problem: FiniteProblem, found: Solution) -> float:
+    """A smaller restriction is lost in the solver's residual, or in rounding."""
+    return max(4 * found.residual, _RESOLUTION * problem.largest_term(found.point))
 
 
 def _surfaces(entries: Sequence[FleetBlock]) -> Mask:

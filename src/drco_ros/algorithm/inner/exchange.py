@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -30,16 +31,15 @@ class Exchange(Inner):
         head = encode_ends(local.box.lower[shared:]), encode_ends(local.box.upper[shared:])
         self._searching = Searching(self)
         hints = self._searching.hints()
-        records = yield from self.context.gather(
-            payload=pack(*head, blocks, self.offer(surfaces), *self._preface(), *hints)
-        )
+        records = yield from self.opening_round(pack(*head, blocks, self.offer(surfaces), *self._preface(), *hints))
         said = {record.author: record.payload for record in records}
-        agreed = local.box.lower[:shared], local.box.upper[:shared], local.problem.resources, bool(hints)
-        self._pool, hinted = self.context.memo.recall((type(self), agreed, said), lambda: self._read(said, bool(hints)))
+        read = partial(self._read, said, bool(hints), self.all_whole)
+        agreed = local.box.lower[:shared], local.box.upper[:shared], local.problem.resources
+        self._pool, hinted = self.context.memo.recall((type(self), agreed, read.args), read)
         self.size = self._pool.placing.size
         self.searches = self._searching.open(self._pool, hinted)
 
-    def _read(self, said: Mapping[str, Array], has_hints: bool) -> tuple[Pool, dict[str, Array]]:
+    def _read(self, said: Mapping[str, Array], has_hints: bool, whole: bool) -> tuple[Pool, dict[str, Array]]:
         """The pool of the opening records, and their hints for a search."""
         bounds, fixed, offers, prefaces, hinted = [], {}, {}, [], {}
         for author, payload in said.items():
@@ -52,7 +52,7 @@ class Exchange(Inner):
                     hinted[author] = preface.pop()
                 prefaces.append(preface)
         placing = self._placing([len(lower) for lower, _ in bounds], prefaces)
-        return Pool.of(placing, self._box(placing, bounds), fixed).with_offers(offers), hinted
+        return Pool.of(placing, self._box(placing, bounds), fixed, whole).with_offers(offers), hinted
 
     def _box(self, placing: Placing, bounds: Sequence[tuple[Array, Array]]) -> VariableBox:
         own, shared = self.local.box, placing.shared

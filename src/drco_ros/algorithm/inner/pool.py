@@ -32,6 +32,7 @@ class Pool:
     placing: Placing
     box: VariableBox
     fixed: tuple[FleetBlock, ...]  # the costs and the certain constraints
+    whole: bool  # every uncertain row has entered for all y at once
     surfaces: tuple[FleetBlock, ...] = ()  # and tangents
     question: Question = Question(frozenset(), with_cost=True)  # noqa: RUF009, it is frozen
     sums: tuple[FleetBlock, ...] = ()
@@ -40,7 +41,7 @@ class Pool:
     closing_restriction: float = 0.0  # the last one, if it was cheap enough to close the gap
 
     @staticmethod
-    def of(placing: Placing, box: VariableBox, blocks: Mapping[str, Array]) -> Pool:
+    def of(placing: Placing, box: VariableBox, blocks: Mapping[str, Array], whole: bool) -> Pool:
         """From each robot's cost and certain constraints, as its opening record has them."""
         fixed = []
         for author, packed in blocks.items():
@@ -48,7 +49,7 @@ class Pool:
                 for position, numbers in enumerate(unpack(packed)):
                     block, robots = placing.read(author, numbers)
                     fixed.append(FleetBlock(author, robots, block, BlockRole.CERTAIN if position else BlockRole.COST))
-        return Pool(placing, box, tuple(fixed))
+        return Pool(placing, box, tuple(fixed), whole)
 
     @property
     def entries(self) -> Sequence[FleetBlock]:

@@ -17,6 +17,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from drco_ros.algorithm.inner.admm.anderson import Anderson
 from drco_ros.algorithm.inner.admm.consensus import Consensus, State, exact_sum, sum_below
 from drco_ros.algorithm.inner.admm.cuts import Cut, CuttingPlanes
 from drco_ros.algorithm.inner.admm.margins import Margins
@@ -54,6 +55,7 @@ class Precision:
     share: float  # of eps_f: how far the point's cost may be above the bound
     feasible: bool  # the point must satisfy every robot, and not only be near to that
     rough: bool  # the problem has just changed, and will again: some progress is enough
+    accelerated: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +147,7 @@ class AdmmProblem:
         """Rounds at one level of margins, until a point will do, the problem is empty, or the rounds run out."""
         best = AdmmPoint(Feasibility.FAILED, nothing(), math.inf)
         guess: State | None = None
-        inspections = _Inspections()
+        inspections, anderson = _Inspections(), Anderson()
         failures = np.zeros(len(self._context.members))  # each robot's steps in a row that failed
         for count in range(1, self._rounds_left + 1):
             self._rounds_left -= 1
@@ -179,6 +181,9 @@ class AdmmProblem:
             if best.cost - self.bound <= (allowed if count < _SETTLE_AFTER else max(allowed, self.accuracy(0.25))):
                 return best
             self._consensus.advance(state, replies.steps)
+            if precision.accelerated and replies.found:
+                plain = self._consensus.state
+                self._consensus.state = anderson.after(state, replies.steps, plain.penalty) or plain
             if misfit := self._review(state, replies):
                 return AdmmPoint(Feasibility.FAILED, nothing(), misfit=misfit)
             if precision.rough and count == 1:

@@ -37,7 +37,7 @@ class Admm(Inner):
         shared = [block for block in self.local.certain if _is_shared_equality(block, self.size)]
         own = OwnProblem(self.local, self.backend, surfaces, in_units_of_g=False)
         plain = not self.fits_units or is_plain(own.problem, self.local.box.of_shared())
-        records = yield from self.context.gather(vote=plain, payload=pack(*(block.encode() for block in shared)))
+        records = yield from self.opening_round(pack(*(block.encode() for block in shared)), vote=plain)
         self._plain = all(record.vote for record in records)
         self._equalities: dict[str, list[Block]] = {}
         for record in records:
@@ -52,7 +52,7 @@ class Admm(Inner):
         self.limit = ""
         self._question = question
         self._problems: list[AdmmProblem] = []
-        self._surfaces_changed = True  # at any robot
+        self._surfaces_changed = not self.all_whole  # at any robot, so more are likely to come
         self._own: list[OwnProblem] = []  # stacked again when this robot's surfaces have changed
 
     def _start(self) -> Steps[bool]:
@@ -141,10 +141,9 @@ class Admm(Inner):
             share = max(shrunk, 0.01) / 4
             rough = False
             needs_lower = True
-        precisions = {UPPER: Precision(share, feasible=True, rough=rough)}
-        if needs_lower:
-            precisions[LOWER] = Precision(share, feasible=False, rough=rough)
-        return precisions
+        # Finitely many surfaces put kinks into a problem, and acceleration gains nothing there.
+        upper = Precision(share, feasible=True, rough=rough, accelerated=self.all_whole)
+        return {UPPER: upper, LOWER: replace(upper, feasible=False)} if needs_lower else {UPPER: upper}
 
     def _refine(self, iteration: int, precisions: Mapping[int, Precision], found: dict[int, AdmmPoint]) -> Steps[None]:
         """Where a solver that needs only ADMM's bounds and verdicts puts its own points."""
