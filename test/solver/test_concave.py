@@ -55,7 +55,7 @@ def test_one_iteration_ends_where_the_worst_case_meets_the_limit(row, name):
     # At the optimum, its own worst cases are all that matter. There are two if it lies on a kink.
     x, point = result.x["x"], cp.Variable(2)
     assert worst(x)[0] <= 1 + 1e-7
-    relaxed = [ROWS[row](point, worst(x + [0, side])[1]) <= 1 for side in (-1e-3, 1e-3)]
+    relaxed = [ROWS[row](point, worst(x + np.array([0, side]))[1]) <= 1 for side in (-1e-3, 1e-3)]
     least = cp.Problem(cp.Minimize(cp.sum_squares(point - [3, 2.5])), relaxed).solve(cp.CLARABEL)
     assert result.lower == pytest.approx(least, abs=2e-4)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.schedule import Schedule
 from drco_ros.algorithm.sums import exact_totals, places
 from drco_ros.model.arrays import Array
+from drco_ros.model.unchanging import unchanging
 from drco_ros.protocol.context import RunContext, Steps
 from drco_ros.protocol.messages import Iterate, Kind, PeerError, Record, Verdict, blaming, nothing
 from drco_ros.protocol.payload import digest, pack, unpack
@@ -38,7 +39,7 @@ class OwnRun:
         self.best = BestSoFar()
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class JudgedIterates:
     """Iterates, this robot's variables at them, and what it found."""
 

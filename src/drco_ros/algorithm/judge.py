@@ -6,8 +6,6 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from drco_ros.algorithm.finite_sets import FiniteSets, WarmStart, cold_start, first_surfaces
 from drco_ros.algorithm.local import CERTAIN_TOLERANCE, LocalProblem, Surface, label
 from drco_ros.algorithm.points import LOWER_ONLY, UPPER_ONLY, Sides, Violations
@@ -15,6 +13,7 @@ from drco_ros.algorithm.schedule import Schedule
 from drco_ros.model.arrays import Array
 from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.sets.base import UncertaintySet
+from drco_ros.model.unchanging import unchanging
 from drco_ros.oracle import Peak, Values
 from drco_ros.protocol.messages import Certificate, Verdict
 
@@ -41,7 +40,7 @@ def cost_slack(tolerance: float, robots: int) -> float:
     return tolerance / (20 * robots)
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Judgement:
     """One robot's verdict on the upper iterate, and the surfaces that either iterate violates."""
 
@@ -111,8 +110,9 @@ class Judge:
         if upper is None:
             return self._violations([(low, LOWER_ONLY)], schedule, Judgement(lower_cost=low.cost))
 
-        high = self._at(upper, request)
-        if low.peaks and np.array_equal(lower, upper):
+        is_lower = lower.tobytes() == upper.tobytes()
+        high = _Searched(low.point, low.cost, {}) if is_lower else self._at(upper, request)
+        if low.peaks and is_lower:
             high.peaks = dict(low.peaks)
         else:
             high.peaks = {index: self.search(index, high.point) for index in rows}

@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from drco_ros.algorithm.inner.base import NO_BOUND, Iterates
 from drco_ros.algorithm.question import Outcome
 from drco_ros.model.arrays import Array
 from drco_ros.model.settings import Algorithm
+from drco_ros.model.unchanging import unchanging
 from drco_ros.protocol.messages import Certificate, Record, Verdict, nothing
 from drco_ros.protocol.status import Status
 from drco_ros.solver.finite import Feasibility
@@ -23,7 +24,7 @@ _ROUNDING = 1e-14  # of a sum of costs
 _NEGLIGIBLE = 100  # a change in a bound, or a gap, of the tolerance over this counts as none
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class BestSoFar:
     """The best that is known. `point` holds this robot's variables, and every member has proven it."""
 

@@ -75,7 +75,8 @@ class LocalProblem:
         self.layout: Layout = Layout(
             [*problem.variables, *(use.variable for use in self.uses), *free] or [_PLACEHOLDER]
         )
-        self.box = VariableBox(sum(variable.size for variable in problem.shared), self.layout.lower, self.layout.upper)
+        box = VariableBox(sum(variable.size for variable in problem.shared), self.layout.lower, self.layout.upper)
+        self.box: VariableBox = earlier.box if earlier and earlier.box.equals(box) else box
         self._symmetric = [each for each in problem.variables if each.matrix and each.size > 1 and not each.adapts]
         self.cost_expr = Expr("variable", (), (), WORST_COST) if free else problem.objective.expr
         self.cost = cost_block(self.layout, self.cost_expr)

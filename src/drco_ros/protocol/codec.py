@@ -24,6 +24,7 @@ _HEADER = b"\0\1\0\0"
 _START = len(_HEADER)  # alignment counts from here
 _NUMBERS = {"bool": "?", "uint8": "B", "uint32": "I", "uint64": "Q", "float64": "d"}
 _COUNT = struct.Struct("<I")
+_PADDING = [bytes(length) for length in range(8)]
 
 Write = Callable[[bytearray, Any], None]  # appends a value
 Read = Callable[[bytes, int, list[Any]], int]  # appends to the list what starts at an offset, and returns where it ends
@@ -72,7 +73,7 @@ def fields(name: str) -> dict[str, str]:
 
 
 def _write_count(data: bytearray, count: int) -> None:
-    data += bytes(-len(data) % 4) + _COUNT.pack(count)
+    data += _PADDING[-len(data) % 4] + _COUNT.pack(count)
 
 
 def _read_count(data: bytes, at: int) -> tuple[int, int]:
@@ -85,8 +86,7 @@ def _read_count(data: bytes, at: int) -> tuple[int, int]:
 
 def _write_string(data: bytearray, text: str) -> None:
     raw = text.encode() + b"\0"
-    _write_count(data, len(raw))
-    data += raw
+    data += _PADDING[-len(data) % 4] + _COUNT.pack(len(raw)) + raw
 
 
 def _read_string(data: bytes, at: int, found: list[Any]) -> int:
@@ -98,7 +98,7 @@ def _read_string(data: bytes, at: int, found: list[Any]) -> int:
 def _write_array(data: bytearray, values: Any) -> None:
     _write_count(data, len(values))
     if len(values):
-        data += bytes((_START - len(data)) % 8) + np.asarray(values, "<f8").tobytes()
+        data += _PADDING[(_START - len(data)) % 8] + np.asarray(values, "<f8").tobytes()
 
 
 def _read_array(data: bytes, at: int, found: list[Any]) -> int:

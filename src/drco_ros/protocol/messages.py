@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from drco_ros.model.arrays import Array
+from drco_ros.model.unchanging import unchanging_slots
 
 if TYPE_CHECKING:
     from drco_ros.model.fleet import Fleet
@@ -57,7 +58,7 @@ class Verdict(IntEnum):
     UNPROVEN = 3
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@unchanging_slots
 class Record:
     author: str = ""
     boot: int = 0
@@ -88,7 +89,7 @@ class Profile:
     text: str
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@unchanging_slots
 class Gossip:
     fleet: str
     fingerprint: int
@@ -98,10 +99,8 @@ class Gossip:
     profiles: tuple[Profile, ...] = ()
 
 
-@dataclass(slots=True, eq=False)
+@unchanging_slots
 class Termination:
-    """Nobody changes one. It is not frozen only since that would take a tenth of a slot's time."""
-
     fleet: str
     sender: str
     run: int
@@ -115,7 +114,7 @@ class Termination:
     state: Array = field(default_factory=nothing)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@unchanging_slots
 class Iterate:
     robot: str
     run: int
@@ -139,7 +138,7 @@ class Neighbors:
     delivering: tuple[str, ...]
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@unchanging_slots
 class Beacon:
     fleet: str
     sender: str
@@ -147,7 +146,7 @@ class Beacon:
     range: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@unchanging_slots
 class VariableValue:
     name: str
     shape: tuple[int, ...]
@@ -161,7 +160,7 @@ class Certificate:
     bound: float
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@unchanging_slots
 class Report:
     """One robot's result: the message `Result`."""
 

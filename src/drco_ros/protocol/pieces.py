@@ -6,8 +6,10 @@ import math
 import struct
 import zlib
 from collections.abc import Container, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import lru_cache
+from itertools import takewhile
+from operator import attrgetter
 
 import numpy as np
 
@@ -25,6 +27,7 @@ LAST_RUN = 2**62
 _AROUND, _AROUND_PIECE = 45, 100  # bytes of a packet or a profile, and of a piece, beside their contents
 _SHORT = 64  # numbers
 _LAST_KIND = max(Kind)
+_BEFORE_PIECE = attrgetter(*takewhile("piece".__ne__, (each.name for each in fields(Record))))
 _HEAD = struct.Struct("<QQIBQB?dddIQII")  # what the checksum covers of the numbers
 
 
@@ -39,11 +42,12 @@ def split(record: Record) -> list[Record]:
     """The pieces' numbers can no longer be changed."""
     record.payload.setflags(write=False)
     count = max(1, math.ceil(len(record.payload) / NUMBERS))
-    if count == record.pieces == 1:
-        return [replace(record, checksum=checksum(record))]
-    parts = (record.payload[piece * NUMBERS : (piece + 1) * NUMBERS] for piece in range(count))
-    pieces = (replace(record, piece=piece, pieces=count, payload=part) for piece, part in enumerate(parts))
-    return [replace(piece, checksum=checksum(piece)) for piece in pieces]
+    alike = _BEFORE_PIECE(record)
+    sealed = []
+    for piece in range(count):
+        part = record.payload[piece * NUMBERS : (piece + 1) * NUMBERS]
+        sealed.append(Record(*alike, piece, count, checksum(Record(*alike, piece, count, 0, part)), part))  # type: ignore[call-arg]
+    return sealed
 
 
 def join(pieces: Sequence[Record]) -> Record:

@@ -44,7 +44,7 @@ class Runner:
         self._early: deque[Incoming] = deque(maxlen=_EARLY_MESSAGES)
         self._jobs: queue.SimpleQueue[tuple[Callable[[], object], Callable[[], None]] | None] = queue.SimpleQueue()
         self._finished: deque[Callable[[], None]] = deque()
-        self._closed = self._awaited = False
+        self._closed = self._awaited = self._polled = False
         self._ended = threading.Event()  # the job that is awaited
         self._deadline = -math.inf  # the agent's, before the last wait; an earlier one since then ends the next wait
         # A thread of `concurrent.futures` would keep the process alive through a long proof.
@@ -74,13 +74,19 @@ class Runner:
         until = min(self._deadline, until)
         if job := agent.take_job():
             self._start_job(job, min(until, now + _SHORT_JOB))
-        for incoming in self._transport.poll(-math.inf if self._finished else until):
-            if self.started or isinstance(incoming, Beacon):
-                agent.receive(incoming, time.monotonic())
-            else:
-                self._early.append(incoming)
+        # Other robots wait for what a short job has found, so that goes first. But every other step polls.
+        self._polled = not (job and self._finished and self._polled)
+        if self._polled:
+            self._poll(-math.inf if self._finished else until)
         while self._finished:
             self._finished.popleft()()
+
+    def _poll(self, until: float) -> None:
+        for incoming in self._transport.poll(until):
+            if self.started or isinstance(incoming, Beacon):
+                self._agent.receive(incoming, time.monotonic())
+            else:
+                self._early.append(incoming)
 
     def _start_job(self, job: Job, patience: float) -> None:
         """Most jobs are short. To wait for one costs less than to take turns with it, and to be woken by it."""

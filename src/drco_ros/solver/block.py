@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import operator
 import sys
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import lru_cache
 
@@ -11,8 +11,10 @@ import numpy as np
 
 from drco_ros.model import limits
 from drco_ros.model.arrays import Array, Indices, Mask
+from drco_ros.model.unchanging import unchanging_slots
 
 _LARGEST = sys.float_info.max
+_SHORT = 64  # numbers
 
 
 class Cone(IntEnum):
@@ -42,7 +44,7 @@ def among(*kinds: Cone) -> Mask:
     return np.array([kind in kinds for kind in Cone])
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@unchanging_slots
 class Block:
     """Rows `matrix @ v + constant`, cut into cones.
 
@@ -94,10 +96,8 @@ class Block:
         if min(counts) < 0 or len(numbers) != end + 3 * cones + 2 * extra or extra > entries or not unit > 0:
             raise ValueError("a block's sizes do not add up")
         indices = numbers[5 : 5 + 2 * entries].reshape(2, entries)
-        if entries:
-            last_row, last_column = indices.max(1).tolist()
-            if indices.min() < 0 or last_row >= height or last_column >= variables + extra:
-                raise ValueError("a block has an entry outside its matrix")
+        if entries and not _are_inside(indices, height, variables + extra):
+            raise ValueError("a block has an entry outside its matrix")
         table = numbers[end : end + 3 * cones].reshape(cones, 3)
         kinds, sizes, exponents = table.T.tolist()
         if sum(sizes) != height or not all(map(_is_cone, kinds, sizes, exponents)):
@@ -107,9 +107,15 @@ class Block:
         if not extra:
             return Block(rows, columns, weights, constant, table, extra, unit)
         ranges = decode_ends(numbers[end + 3 * cones :]).reshape(2, extra)
-        if not (ranges[0] <= ranges[1]).all():
+        if not all(map(operator.le, *ranges.tolist())):
             raise ValueError("a block has a helper column whose range is empty")
         return Block(rows, columns, weights, constant, table, extra, unit, ranges)
+
+
+def _are_inside(indices: Array, height: int, width: int) -> bool:
+    """For rows above columns. Most blocks are short, and NumPy takes long over those."""
+    rows, columns = indices.tolist() if indices.size < _SHORT else np.array([indices.min(1), indices.max(1)]).T.tolist()
+    return bool(min(rows + columns) >= 0 and max(rows) < height and max(columns) < width)
 
 
 def whole_line(size: int) -> Array:
@@ -123,6 +129,8 @@ def encode_ends(ends: Array) -> Array:
 
 
 def decode_ends(numbers: Array) -> Array:
+    if numbers.size < _SHORT and _LARGEST not in map(abs, numbers.ravel().tolist()):
+        return numbers
     return np.where(np.abs(numbers) == _LARGEST, np.copysign(np.inf, numbers), numbers)
 
 

@@ -10,12 +10,12 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 import numpy as np
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.sets.base import EPSILON
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.form import totals
 from drco_ros.solver.matrix import Matrix
 from drco_ros.solver.program import Program
@@ -24,7 +24,7 @@ _SPLIT = 2.0**27 + 1  # Veltkamp's factor, which cuts a double into two halves w
 _EXACT_PRODUCTS = 1e-280  # the rounding error of a smaller product may underflow, and is less than this
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Minorant:
     """cost(v) >= level + s @ v at every feasible v, for some s that is within `error` of `slope`."""
 
@@ -51,11 +51,12 @@ class Minorant:
         error = self.error + weight * other.error + 4 * EPSILON * (np.abs(self.slope) + np.abs(weight * other.slope))
         return Minorant(level / (1 + weight), (self.slope + weight * other.slope) / (1 + weight), error)
 
-    def plus(self, slope: Array, centre: Array) -> Minorant:
+    def plus(self, slope: Array, centre: Array, exactly: bool = True) -> Minorant:
         """For the cost plus slope @ (v - centre) on the first columns."""
         total = self.slope.copy()
         total[: len(slope)] += slope
-        level = _sum_below([self.level, *_products(-slope, centre).ravel().tolist()], 0.0)
+        terms = (_products(-slope, centre).ravel() if exactly else -slope * centre).tolist()
+        level = _sum_below([self.level, *terms], 0.0 if exactly else 2 * EPSILON * sum(map(abs, terms)))
         return Minorant(level, total, self.error + EPSILON * np.abs(total))
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.block import Block, Cone, cone_table
 from drco_ros.solver.matrix import Matrix
 
@@ -17,7 +17,7 @@ Placed = tuple[Block, int, int]  # a block, the column of its robot's first priv
 SHARED, PRIVATE = -2, -1  # the owners of variables; that of a helper column is its block's position
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class VariableBox:
     """The bounds of the variables of one or more robots: the `shared` ones first."""
 
@@ -37,17 +37,23 @@ class VariableBox:
         cones = cone_table((Cone.ZERO, len(fixed)), (Cone.NONNEGATIVE, len(columns) - len(fixed)))
         return Block(np.arange(len(columns)), columns, signs, -ends * signs, cones, 0)
 
+    def equals(self, other: VariableBox) -> bool:
+        same_ends = self.lower.tobytes() + self.upper.tobytes() == other.lower.tobytes() + other.upper.tobytes()
+        return same_ends and self.shared == other.shared
+
     def of_shared(self) -> VariableBox:
+        if len(self.lower) == self.shared:
+            return self
         return VariableBox(self.shared, self.lower[: self.shared], self.upper[: self.shared])
 
     def with_shared(self, lower: Array, upper: Array) -> VariableBox:
         """With other bounds on the shared variables."""
-        return VariableBox(
-            self.shared, np.append(lower, self.lower[self.shared :]), np.append(upper, self.upper[self.shared :])
-        )
+        own_lower, own_upper = self.lower[self.shared :], self.upper[self.shared :]
+        box = VariableBox(self.shared, np.concatenate((lower, own_lower)), np.concatenate((upper, own_upper)))
+        return self if self.equals(box) else box
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Columns:
     """The variables, and then the helper columns that stand for functions of them.
 
@@ -64,7 +70,7 @@ class Columns:
         return int((self.owner < 0).sum())
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Units:
     """Where columns are measured from, and in what: the solver sees u, with v = centre + size * u.
 

@@ -7,12 +7,13 @@ two share their rules here, as "means". Callers silence NumPy.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.block import Cone, among
 from drco_ros.solver.matrix import Matrix
 from drco_ros.solver.semidefinite import Triangles
@@ -31,7 +32,7 @@ _EXPONENTIALS = among(Cone.EXPONENTIAL)
 _TAILED = _NORMS | _MEANS
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Cones:
     """One entry for each cone, in the order of the rows."""
 
@@ -125,7 +126,11 @@ class Cones:
     def _lengths(self, values: Array, direction: int) -> Array:
         """For each cone norm(w), rounded up or down."""
         lengths: Array = np.hypot.reduceat(np.where(self._tails, np.abs(values), 0.0), self.starts)
-        return lengths * (1 + direction * 2 * _EPSILON * (self.sizes + 2))
+        return lengths * (1 + direction * self._roundings) if direction else lengths
+
+    @cached_property
+    def _roundings(self) -> Array:
+        return np.asarray(2 * _EPSILON * (self.sizes + 2))
 
     def _on_tails(self, cones: Indices, values: Array, elsewhere: Array) -> Array:
         """One value for all the rows w of each of these cones."""
@@ -263,7 +268,7 @@ class Cones:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class RowMap:
     """Each row is multiplied by its `own` factor, and each of `targets` then gains a multiple of its source row."""
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from drco_ros.model.arrays import Array
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.cones import Cones
 from drco_ros.solver.matrix import Matrix
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Conic:
     """Minimise `v @ quadratic @ v / 2 + linear @ v` with `matrix @ v + constant` in the cones.
 
@@ -27,7 +27,7 @@ class Conic:
     balanced: bool = False  # its units were fitted to it, so the backend's own scaling would rather do harm
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class RawSolution:
     """Unverified: the point, the rows' values inside their cones, and the dual vector."""
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from enum import IntEnum
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.block import Cone
 from drco_ros.solver.columns import Placed, Stack, Units, VariableBox
@@ -33,7 +35,7 @@ def _nothing() -> Array:
     return np.zeros(0)
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Solution:
     """A point that the oracles must still judge, and what its dual vector proves."""
 
@@ -65,6 +67,12 @@ class FiniteProblem:
         problem = object.__new__(FiniteProblem)
         problem._set_up(program, block_of_row, blocks, backend, None)
         return problem
+
+    def copy(self) -> FiniteProblem:
+        """It starts from the same units, and then keeps its own."""
+        other = copy.copy(self)
+        other._search = copy.copy(self._search)
+        return other
 
     def without_cost(self) -> FiniteProblem:
         return FiniteProblem.of(self.program.without_cost(), self._block_of_row, self._count, self._backend)

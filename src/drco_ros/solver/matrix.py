@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
 from drco_ros.model.sparse import merged
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.form import totals
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Matrix:
     """Sparse entries without repeats, sorted by column and then by row."""
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.block import Cone, among
 from drco_ros.solver.columns import Columns, Stack
 from drco_ros.solver.cones import Cones
@@ -17,7 +18,7 @@ from drco_ros.solver.matrix import Matrix
 _COSTS, _SQUARES, _MARGINS = among(Cone.COST), among(Cone.SQUARES), among(Cone.MARGIN)
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Program:
     """Minimise `sum_squares(squares @ v + offsets) + linear @ v + fixed` with `matrix @ v + constant` in the cones."""
 
@@ -123,7 +124,7 @@ class Program:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Proximal:
     """ADMM's cost on the first variables: `slope @ d + weights @ d**2 / 2`, with d their offset from `centre`."""
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
 from drco_ros.model.arrays import Array
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.columns import Units
 from drco_ros.solver.conic import Backend, Conic, RawSolution, ask
 from drco_ros.solver.program import Program, Proximal
@@ -16,7 +16,7 @@ from drco_ros.solver.program import Program, Proximal
 _WELL_SCALED = (1e-2, 1e2)  # in units that were not fitted, a cost whose largest number is in here stays as it is
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Attempt:
     """What the solver said, in the user's numbers. Nothing in it is verified, but `dual` is in the dual cone."""
 
@@ -26,16 +26,13 @@ class Attempt:
     point: Array  # its variables are within their bounds
     dual: Array
     misses: Array  # how far each scaled row is from its cone
+    residual: float  # the largest of those
+    distance: float  # from the centre, in units
 
-    @cached_property
-    def distance(self) -> float:
-        """From the centre, in units."""
-        return float(np.abs(self.answer.point).max(initial=0.0))
-
-    @cached_property
+    @property
     def miss(self) -> float:
-        """The largest one, as a share of the numbers that the solver worked with."""
-        miss = float(self.misses.max(initial=0.0)) / max(1.0, self.distance)
+        """The residual, as a share of the numbers that the solver worked with."""
+        miss = self.residual / max(1.0, self.distance)
         return math.inf if math.isnan(miss + self.distance) else miss
 
 
@@ -69,7 +66,7 @@ class Scaling:
             gradient[:count] += proximal.gradient(centre)
             quadratic = quadratic.plus_diagonal(proximal.weights * size[:count] ** 2)
         linear = gradient * size
-        largest = float(max(np.abs(linear).max(), np.abs(quadratic.weights).max(initial=0.0)))
+        largest = float(np.abs(np.concatenate((linear, quadratic.weights))).max())
         as_it_is = not largest or (not self.units.fitted and _WELL_SCALED[0] < largest < _WELL_SCALED[1])
         unit = 1.0 if as_it_is else largest
         conic = Conic(
@@ -94,4 +91,5 @@ class Scaling:
         rows = conic.constant + conic.matrix.times(answer.point + (point - unclipped) / units.size)
         misses = cones.for_solver.misses(rows, answer.slack)
         dual = cones.into_dual(cost_unit * self._map.dual_back(answer.dual))
-        return Attempt(self, answer, cost_unit, point, dual, misses)
+        residual, distance = float(misses.max(initial=0.0)), float(np.abs(answer.point).max(initial=0.0))
+        return Attempt(self, answer, cost_unit, point, dual, misses, residual, distance)

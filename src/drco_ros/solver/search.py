@@ -10,6 +10,7 @@ import numpy as np
 
 from drco_ros.model.arrays import Array
 from drco_ros.model.sets.base import EPSILON
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.block import Cone
 from drco_ros.solver.certificates import rounding
 from drco_ros.solver.columns import Units
@@ -31,7 +32,7 @@ _COARSE = 100  # units that are so many times off what the answer calls for do n
 _LEAP = 1e4  # by which units grow or shrink when nothing tells what is wrong with them
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Task:
     """Minimise the cost of `posed` plus the proximal term, until value and bound agree to `accuracy(value)`."""
 
@@ -42,7 +43,7 @@ class Task:
     bounded: bool  # if not, only the point is wanted, and its bound is an estimate
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Graded:
     """An attempt that gave a point."""
 
@@ -108,24 +109,23 @@ class Search:
         posed, proximal, point = task.posed, task.proximal, attempt.point
         added = proximal.value(point) if proximal else 0.0
         value = posed.cost(point) + added
-        wanted = max(task.accuracy(value), FINEST_GAP * abs(value), 2 * rounding(posed, point, attempt.dual))
-        if proximal and task.bounded:  # a cut's slope is rounded, and the cut must hold all over the bounds
-            widths = (posed.columns.upper - posed.columns.lower)[: len(proximal.centre)]
-            wanted = max(wanted, EPSILON * float(np.abs(proximal.gradient(point)) @ widths))
+        wanted = max(task.accuracy(value), FINEST_GAP * abs(value))
 
         # The dual function is affine in the restrictions, so the bound is proven without them and moved by their price.
         added += float(attempt.dual @ task.margins)
-        if task.bounded:
+        if not task.bounded:
+            wanted = max(wanted, _attainable(task, attempt))
+            proven = Bound(self.verifier.estimate(posed, attempt, proximal), np.zeros(0))
+        elif not (proven := self.verifier.quick_bound(posed, attempt, proximal)).value >= value - added - wanted:
+            wanted = max(wanted, _attainable(task, attempt))
             goal = value - added - wanted
             proven = self.verifier.bound(posed, attempt, proximal, goal, _RETRY_ALLOWANCE * wanted, persist)
-        else:
-            proven = Bound(self.verifier.estimate(posed, attempt, proximal), np.zeros(0))
         bound = Bound(proven.value + added, proven.tilt)
         if task.bounded and not proximal and value - bound.value > task.accuracy(value):
             bound = Bound(max(bound.value, self.verifier.floor), bound.tilt)
 
         # Finer units magnify a miss, so it counts in those that the problem keeps if it is less there.
-        residual = float(attempt.misses.max(initial=0.0))
+        residual = attempt.residual
         if attempt.scaling is not self.scaling:
             kept = attempt.misses * attempt.scaling.row_sizes / self.scaling.row_sizes
             residual = min(residual, float(kept.max(initial=0.0)))
@@ -186,3 +186,13 @@ class Search:
         if owner < 0:
             return "a variable's bounds are too wide for a lower bound to be verified", None
         return "a function's range is too wide for a lower bound to be verified", owner
+
+
+def _attainable(task: Task, attempt: Attempt) -> float:
+    """The least gap that rounding allows."""
+    posed, proximal, point = task.posed, task.proximal, attempt.point
+    least = 2 * rounding(posed, point, attempt.dual)
+    if proximal and task.bounded:  # a cut's slope is rounded, and the cut must hold all over the bounds
+        widths = (posed.columns.upper - posed.columns.lower)[: len(proximal.centre)]
+        least = max(least, EPSILON * float(np.abs(proximal.gradient(point)) @ widths))
+    return least

@@ -9,13 +9,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Mask
 from drco_ros.model.sets.base import EPSILON
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.certificates import Minorant, minorant, quick_minorant
 from drco_ros.solver.columns import SHARED
 from drco_ros.solver.conic import Backend, BackendError
@@ -32,7 +33,7 @@ _CORRECTIONS = 2  # each leaves about a ten-millionth of the slope, so more woul
 Ends = tuple[Array, Array]
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Bound:
     """At every feasible v:  cost(v) + (g + tilt) @ (x - point) >= value.
 
@@ -69,6 +70,14 @@ class Verifier:
             self._below_ceiling = narrowed(self._program.costing_at_most(self._ceiling), *self._ranges)
         return self._below_ceiling, self._ceiling
 
+    def quick_bound(self, posed: Program, attempt: Attempt, proximal: Proximal | None) -> Bound:
+        """From plain sums over the whole ranges, which will do for most problems."""
+        found = quick_minorant(self._program, attempt.point, attempt.dual * ~posed.bound_rows)
+        untilted = np.zeros(len(proximal.centre) if proximal else 0)
+        if proximal:
+            found = found.plus(proximal.gradient(attempt.point), attempt.point[: len(untilted)], exactly=False)
+        return Bound(found.least(*self._ranges), untilted)
+
     def bound(
         self, posed: Program, attempt: Attempt, proximal: Proximal | None, wanted: float, loss: float, persist: bool
     ) -> Bound:
@@ -79,12 +88,11 @@ class Verifier:
         """
         point = attempt.point
         untilted = np.zeros(len(proximal.centre) if proximal else 0)
-        for make in (quick_minorant, minorant):
-            first = make(self._program, point, attempt.dual * ~posed.bound_rows)
-            linearised = _linearised(first, point, proximal, untilted)
-            best = Bound(linearised.least(*self._ranges), untilted)
-            if best.value >= wanted:
-                return best
+        first = minorant(self._program, point, attempt.dual * ~posed.bound_rows)
+        linearised = _linearised(first, point, proximal, untilted)
+        best = Bound(linearised.least(*self._ranges), untilted)
+        if best.value >= wanted:
+            return best
         promised = linearised.least(*self._near(point, attempt))
         if not persist and promised < wanted - loss:
             return best
@@ -184,7 +192,7 @@ class Verifier:
         if found.least(*self._ranges) > 0:
             return True
         # Mending is worth its cost only if the proof holds nearby, and also at a point that almost meets the rows.
-        places = [centre, attempt.point] if attempt.misses.max(initial=0.0) <= _ALMOST else [centre]
+        places = [centre, attempt.point] if attempt.residual <= _ALMOST else [centre]
         if not all(found.least(*self._near(place, attempt)) > 0 for place in places):
             return False
         ranges = narrowed(posed, *self._ranges)

@@ -13,6 +13,7 @@ import numpy as np
 from drco_ros.algorithm.local import LocalProblem, Surface
 from drco_ros.algorithm.question import Outcome, Question
 from drco_ros.model.arrays import Array
+from drco_ros.model.unchanging import unchanging
 from drco_ros.protocol.context import RunContext, Steps
 from drco_ros.protocol.messages import PeerError, Record, nothing
 from drco_ros.protocol.payload import pack, unpack
@@ -40,7 +41,7 @@ class Restrictions:
     polished: bool = False  # a point has failed, or cost too much, with no y to blame
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Iterates:
     """The same at every robot, but for arithmetic. Points begin with the shared variables."""
 

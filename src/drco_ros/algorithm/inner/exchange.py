@@ -57,7 +57,7 @@ class Exchange(Inner):
     def _box(self, placing: Placing, bounds: Sequence[tuple[Array, Array]]) -> VariableBox:
         own, shared = self.local.box, placing.shared
         if placing.size == shared:
-            return own if len(own.lower) == shared else own.of_shared()
+            return own.of_shared()
         columns = np.concatenate(placing.bounded)
         ends = np.zeros((2, placing.size))
         ends[:, :shared] = own.lower[:shared], own.upper[:shared]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +15,7 @@ from drco_ros.algorithm.inner.placing import Placing
 from drco_ros.algorithm.question import Question
 from drco_ros.algorithm.sums import SumLimits
 from drco_ros.model.arrays import Array
+from drco_ros.model.unchanging import unchanging
 from drco_ros.protocol.messages import blaming
 from drco_ros.protocol.payload import unpack
 from drco_ros.solver.block import Cone
@@ -25,7 +26,7 @@ _ACTIVE = 1e-7  # a surface with less slack than this, beyond ten restrictions, 
 _RISE = 1e-9  # of the bound's size: the least change that counts as a rise
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Pool:
     """Each change gives a new one, so that simulated robots can share it."""
 
@@ -34,7 +35,7 @@ class Pool:
     fixed: tuple[FleetBlock, ...]  # the costs and the certain constraints
     whole: bool  # every uncertain row has entered for all y at once
     surfaces: tuple[FleetBlock, ...] = ()  # and tangents
-    question: Question = Question(frozenset(), with_cost=True)  # noqa: RUF009, it is frozen
+    question: Question = Question(frozenset(), with_cost=True)
     sums: tuple[FleetBlock, ...] = ()
     bound: float = -np.inf  # of the last iteration
     units: Units | None = None  # of the last finite problem; the next one starts from them

@@ -6,13 +6,14 @@ It changes by elementwise arithmetic and ordered sums only, so it is the same, b
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from drco_ros.algorithm.inner.admm.scale import FleetScale
 from drco_ros.model.arrays import TINY_DIVISOR, Array
 from drco_ros.model.sets.base import EPSILON
+from drco_ros.model.unchanging import unchanging
 from drco_ros.solver.program import Proximal
 
 RELAXATION = 1.6
@@ -33,12 +34,13 @@ def exact_sum(values: Array) -> float:
     return math.fsum(values.ravel().tolist())
 
 
-def sum_below(terms: Array) -> float:
+def sum_below(terms: Array | list[float]) -> float:
     """At most the exact sum of products that were rounded to these terms."""
-    return exact_sum(terms) - 4 * EPSILON * exact_sum(np.abs(terms))
+    listed = terms if isinstance(terms, list) else terms.ravel().tolist()
+    return math.fsum(listed) - 4 * EPSILON * math.fsum(map(abs, listed))
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class State:
     """The common point z, each robot's multipliers, which sum to zero, and each coordinate's penalty."""
 
@@ -87,7 +89,7 @@ class Consensus:
         penalty = self.state.penalty
         apart, moved = penalty * self._apart, penalty * self._moved
         floor = (exact_sum(apart) + exact_sum(moved)) / len(penalty) / 10 + TINY_DIVISOR
-        factor = np.clip(np.sqrt((apart + floor) / (moved + floor)), 1 / _LEAP, _LEAP)
+        factor = np.sqrt((apart + floor) / (moved + floor)).clip(1 / _LEAP, _LEAP)
         size = float(np.abs(self.state.multipliers * self._lengths).max())
         before = self._size
         if size < 0.8 * before:  # multipliers on their way to much smaller values were made by too large a penalty

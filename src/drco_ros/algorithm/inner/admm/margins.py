@@ -30,7 +30,8 @@ class Margins:
     def base(self) -> Array:
         """The margins of the problem that is to be solved, and not only of the way to its answer."""
         pairs = np.zeros((self._robots, 2))
-        pairs[:, 0] = 0.0 if self.given is None else self.given
+        if self.given is not None:
+            pairs[:, 0] = self.given
         return pairs
 
     @property

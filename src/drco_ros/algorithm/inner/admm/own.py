@@ -57,13 +57,14 @@ class OwnProblem:
         return FiniteProblem(box, [*first, *((block, *place) for block in blocks)], self._backend, units)
 
     @cached_property
-    def problem(self) -> FiniteProblem:
-        return self._stack(self._box, self._blocks, self._scale.units)
+    def _problems(self) -> tuple[FiniteProblem, FiniteProblem]:
+        """For ADMM's steps, and for the dual function, whose answers may be far from those and need other units."""
+        problem = self._stack(self._box, self._blocks, self._scale.units)
+        return problem, problem.copy()
 
-    @cached_property
-    def _for_dual_function(self) -> FiniteProblem:
-        """Its answers may be far from ADMM's steps, so it keeps units of its own."""
-        return self._stack(self._box, self._blocks, self._scale.units)
+    @property
+    def problem(self) -> FiniteProblem:
+        return self._problems[0]
 
     @cached_property
     def _weights(self) -> Array:
@@ -85,14 +86,14 @@ class OwnProblem:
     def minimise(self, proximal: Proximal, margins: Array, accuracy: float) -> LocalStep:
         """ADMM's local step. With no penalty, it is the robot's share of the dual function."""
         restrictions = self._weights @ margins
-        problem = self.problem if proximal.weights.any() else self._for_dual_function
+        problem = self._problems[not np.count_nonzero(proximal.weights)]
         found = problem.solve(lambda _: accuracy, restrictions, proximal)
         if found.feasibility != Feasibility.FOUND:
             self.cause = found.cause
             return LocalStep(found.feasibility, np.zeros(self._shared))
         added = proximal.value(found.point)
         step = found.point[: self._shared] - proximal.centre
-        bound = sum_below(np.array([found.bound, -added]))
+        bound = sum_below([found.bound, -added])
         return LocalStep(
             Feasibility.FOUND, step, found.value - added, bound, self._prices(found.prices), tilt=-found.tilt
         )

@@ -26,6 +26,7 @@ from drco_ros.algorithm.inner.admm.scale import NOISE, FleetScale, Misfit
 from drco_ros.algorithm.inner.admm.steps import LocalStep, LocalSteps
 from drco_ros.algorithm.inner.base import NO_BOUND
 from drco_ros.model.arrays import Array
+from drco_ros.model.unchanging import unchanging
 from drco_ros.protocol.context import RunContext
 from drco_ros.protocol.messages import PeerError, blaming, nothing
 from drco_ros.protocol.payload import pack, unpack
@@ -36,6 +37,7 @@ from drco_ros.solver.program import Proximal
 
 T = TypeVar("T")
 Parts = Generator[Array, Sequence[Array], T]  # says this robot's part of a round, and hears every member's
+_Trial = tuple[State, Array]  # a state to step from, and a point to inspect
 
 ROUNDS = 3000  # for one problem in one run, and ten more for each variable
 _GUESS_AFTER = 12  # rounds of one solve after which the leader starts to guess
@@ -48,7 +50,7 @@ _DIGITS = 1e5  # times the tolerance: the least that counts as the cost's size
 _FINER = 50  # the robots' local problems together are solved to the allowed gap over this
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class Precision:
     """When one solve may end."""
 
@@ -58,7 +60,7 @@ class Precision:
     accelerated: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@unchanging
 class AdmmPoint:
     """How one solve ended."""
 
@@ -148,7 +150,7 @@ class AdmmProblem:
         best = AdmmPoint(Feasibility.FAILED, nothing(), math.inf)
         guess: State | None = None
         inspections, anderson = _Inspections(), Anderson()
-        failures = np.zeros(len(self._context.members))  # each robot's steps in a row that failed
+        failures = [0] * len(self._context.members)  # each robot's steps in a row that failed
         for count in range(1, self._rounds_left + 1):
             self._rounds_left -= 1
             self._guessing |= count > _GUESS_AFTER
@@ -157,19 +159,20 @@ class AdmmProblem:
 
             # One round: the ADMM step, and the trials beside it.
             trials = self._trials(inspections.due, guess)
-            proposal, replies, tried = yield from self._round(own, precision, trials, proposing)
+            proposal, replies, tried = yield from self._round(own, precision, margins, trials, proposing)
             if any(each.empty for each in (replies, *itertools.chain(*tried))):
                 return AdmmPoint(Feasibility.EMPTY, nothing())
-            failures = (failures + 1) * [reply.feasibility == Feasibility.FAILED for reply in replies.each]
-            if failures.max() >= _FAILURES:
-                return AdmmPoint(Feasibility.FAILED, nothing(), trouble=self._trouble(int(failures.argmax()), own))
+            failures = [(before + 1) * failed for before, failed in zip(failures, replies.failed, strict=True)]
+            if _FAILURES in failures:
+                return AdmmPoint(Feasibility.FAILED, nothing(), trouble=self._trouble(failures.index(_FAILURES), own))
             if replies.found:
                 self._cost = replies.cost
             prices = replies.prices
             allowed = self.accuracy(precision.share)
 
             # Keep the best inspected point, and go on from the guess if its steps are much shorter.
-            nearest = None if self._guessing else (state.after(replies.steps).point, replies.length)
+            may_end_here = precision.rough and not self._guessing
+            nearest = (state.after(replies.steps).point, replies.length) if may_end_here else None
             for (trial, point), (stepped, inspected) in zip(trials, tried, strict=True):
                 cost = _worth(inspected, trial.slopes(stepped.steps), precision, allowed)
                 if cost < best.cost:
@@ -219,8 +222,8 @@ class AdmmProblem:
         dearest = max(replies.each, key=lambda reply: abs(reply.cost))  # the others may hardly care where they are
         return Misfit(state.point + dearest.step, replies.length, cost)
 
-    def _trials(self, inspecting: bool, guess: State | None) -> list[tuple[State, Array]]:
-        """States to step from, each with a point to inspect. A step with no penalty gives the dual function."""
+    def _trials(self, inspecting: bool, guess: State | None) -> list[_Trial]:
+        """A step with no penalty gives the dual function."""
         state, trials = self._consensus.state, []
         if inspecting:
             trials.append((replace(state, penalty=0 * state.penalty), self.on_equalities(state.point)))
@@ -229,11 +232,11 @@ class AdmmProblem:
         return trials
 
     def _round(
-        self, own: OwnProblem, precision: Precision, trials: Sequence[tuple[State, Array]], proposing: bool
+        self, own: OwnProblem, precision: Precision, margins: Array, trials: Sequence[_Trial], proposing: bool
     ) -> Parts[tuple[Array, LocalSteps, list[tuple[LocalSteps, LocalSteps]]]]:
         """The leader's proposal, the ADMM steps, and the steps from each trial's state and its point's inspection."""
         state, me = self._consensus.state, self._me
-        margins, least = self.margins.values, self.margins.least
+        least = self.margins.least if trials else margins
         accuracy = self.accuracy(precision.share) / (_FINER * len(margins))
         mine = [own.minimise(state.proximal(me), margins[me], accuracy)]
         for trial, point in trials:
@@ -267,8 +270,9 @@ class AdmmProblem:
         steps = replies.steps
         slopes = state.slopes(steps)
         for slope, reply in zip(slopes, replies.each, strict=True):
-            slope += reply.tilt
-        if all(reply.has_cut for reply in replies.each):
+            if isinstance(reply.tilt, np.ndarray):
+                slope += reply.tilt
+        if replies.found and all(reply.bound > NO_BOUND for reply in replies.each):
             # f_i(x) >= bound_i + slope_i @ (x - z - step_i) for the common point z. Sum over i, and take the
             # corner of the box at which the summed slope is least.
             slope = np.array([math.fsum(column) for column in slopes.T.tolist()])

@@ -39,6 +39,7 @@ class Admm(Inner):
         plain = not self.fits_units or is_plain(own.problem, self.local.box.of_shared())
         records = yield from self.opening_round(pack(*(block.encode() for block in shared)), vote=plain)
         self._plain = all(record.vote for record in records)
+        self._opened = own if self._plain else None  # it can serve the first solve
         self._equalities: dict[str, list[Block]] = {}
         for record in records:
             with blaming(record.author):
@@ -164,6 +165,9 @@ class Admm(Inner):
         while True:
             if not self._own:
                 self._own = [self._own_problem(side, self._scale, given is not None) for side in (LOWER, UPPER)]
+            if self._opened and given is None and self._question.with_cost:
+                self._own[UPPER] = self._opened
+            self._opened = None
             if given is not None:
                 self._problems[UPPER].margins.given = np.array([given[name] for name in self.context.members])
             found = yield from self._together(precisions)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -48,33 +47,24 @@ class LocalStep:
         return LocalStep(Feasibility(feasibility), step, cost, bound, (on_surfaces, on_certain), bool(satisfied), tilt)
 
 
-@dataclass(frozen=True, eq=False)
 class LocalSteps:
-    """The members' replies to one question, side by side."""
+    """The members' replies to one question, side by side. `lengths` are the fleet's units."""
 
-    each: Sequence[LocalStep]
-    lengths: Array  # the fleet's units
-
-    @cached_property
-    def steps(self) -> Array:
-        return np.array([reply.step for reply in self.each])
-
-    @cached_property
-    def prices(self) -> Array:
-        return np.array([reply.prices for reply in self.each])
+    def __init__(self, each: Sequence[LocalStep], lengths: Array) -> None:
+        self.each, self._lengths = each, lengths
+        self.steps: Array = np.array([reply.step for reply in each])
+        self.prices: Array = np.array([reply.prices for reply in each])
+        outcomes = {reply.feasibility for reply in each}
+        self.found, self.empty = outcomes == {Feasibility.FOUND}, Feasibility.EMPTY in outcomes
 
     @property
     def cost(self) -> float:
-        return math.fsum(reply.cost for reply in self.each)
+        return math.fsum([reply.cost for reply in self.each])
 
     @property
-    def found(self) -> bool:
-        return all(reply.feasibility == Feasibility.FOUND for reply in self.each)
+    def failed(self) -> list[bool]:
+        return [False] * len(self.each) if self.found else [r.feasibility == Feasibility.FAILED for r in self.each]
 
     @property
-    def empty(self) -> bool:
-        return any(reply.feasibility == Feasibility.EMPTY for reply in self.each)
-
-    @cached_property
     def length(self) -> float:
-        return float(np.abs(self.steps / self.lengths).max())
+        return float(np.abs(self.steps / self._lengths).max())
