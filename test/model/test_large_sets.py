@@ -105,3 +105,20 @@ def test_a_domain_that_only_the_cuts_keep_is_still_proven():
     guard = {"uncertain": {"y": {"polytope": {"A": a, "b": b}}}, "constraints": ["x <= log(y[0] - 0.25)"]}
     result = simulate(fleet_of({"a": {"objective": "-x"}, "b": guard}))
     assert result.lower <= -np.log(0.25) <= result.upper
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_one_cut_takes_no_linear_program(seed, monkeypatch):
+    """An inequality or an equality, with weights of both signs and zeros, and directions with ties and zeros."""
+    dice = np.random.default_rng(seed)
+    cut = dice.integers(-2, 3, SIZE).astype(float)
+    limit = cut @ dice.uniform(0.4, 0.6, SIZE)
+    cuts, limits = ([cut, -cut], [limit, -limit]) if seed % 2 else ([cut], [cut.sum() / 2 + 1])
+    a, b = np.vstack([np.eye(SIZE), -np.eye(SIZE), *cuts]), np.concatenate([np.ones(SIZE), np.zeros(SIZE), limits])
+    found = Polytope(a, b)
+    monkeypatch.setattr(polytope, "maximise", None)
+    for direction in (*dice.integers(-3, 4, (4, SIZE)).astype(float), cut, -cut, 0 * cut):
+        best = -linprog(-direction, a, b, bounds=(None, None)).fun
+        point = found.argmax(direction)
+        assert (a @ point <= b + 1e-13).all() and direction @ point == pytest.approx(best, abs=1e-9)
+        assert best - 1e-12 <= found.support(direction) <= best + 1e-9

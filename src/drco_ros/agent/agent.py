@@ -21,13 +21,15 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from drco_ros.agent.decision import Decider, Decision
 from drco_ros.agent.fitness import Fitness
 from drco_ros.agent.freshness import Freshness
 from drco_ros.agent.health import Health
-from drco_ros.agent.inputs import Inputs, followed_topics
+from drco_ros.agent.inputs import Inputs, Snapshot, followed_topics
 from drco_ros.agent.lookout import Lookout
+from drco_ros.agent.outbox import Outbox
 from drco_ros.agent.run import Job, Phase, Run
 from drco_ros.algorithm.finite_sets import WarmStart
 from drco_ros.algorithm.question import Outcome
@@ -39,12 +41,11 @@ from drco_ros.model.live import Reading
 from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import EARLY
 from drco_ros.network.links import Links
-from drco_ros.protocol import codec, pieces
+from drco_ros.protocol import pieces
 from drco_ros.protocol.clock import REAL, RunClock, Timing
 from drco_ros.protocol.context import RunContext
 from drco_ros.protocol.holdings import is_holdings
 from drco_ros.protocol.messages import (
-    Beacon,
     Gossip,
     Incoming,
     Kind,
@@ -65,7 +66,9 @@ from drco_ros.solver.backends.clarabel import run_clarabel
 from drco_ros.solver.conic import Backend
 
 MOST_LENIENCY = 16.0  # times `timeout` that a robot waits before it excludes another
-_WAITING = (Phase.ROUND, Phase.DATA)  # for other robots, which may time out
+# Python 3.11 is slow to find a member of an Enum, and every slot asks for a dozen.
+_DATA, _READY, _WORKING, _ROUND, _SLOT, _ENDED = Phase
+_WAITING = (_ROUND, _DATA)  # for other robots, which may time out
 
 
 class StateMachine:
@@ -97,16 +100,17 @@ class StateMachine:
         self._repeats = Repeats(self._rounds, self.links, fleet.index, signature, seed)
         self._lookout = Lookout(fleet, name, self.links, self._repeats, now)
         self._slots = Slots(len(fleet.roster))
+        self._largest_state = 4 * (fleet.layout.size + len(fleet.roster))  # in a message of counters
         self._sources = frozenset(self.links.sources)
-        self._run = Run(self._context(0, ()), Kind.OPEN, (), now, Phase.ENDED)
+        self._run = Run(self._context(0, ()), Kind.OPEN, (), now, _ENDED)
         self._job: Job | None = None
         self._decider = Decider(fleet.runs.lifetime, now)
         self._freshness = Freshness(self._inputs, fleet.runs.lifetime)
         self._warm: tuple[WarmStart, object] = ({}, None)  # the last run's values of y, and its inner solver's memory
-        self._outbox: list[Message] = []
+        self._outbox = Outbox(fleet.name, self._profiles.fingerprint, name)
+        self._calm_until = -math.inf  # while only counters come and go, nothing else is due before then
         self._started = self._pending = False
         self._leniency = 1.0  # a factor on `timeout`, or a majority on slow links could break up every run
-        self._serial = 0
         self._next_period = math.inf
 
     # What the user asks for.
@@ -115,6 +119,7 @@ class StateMachine:
         """Start the clock of simulated outages and motion, and make sure that there is a first run."""
         self.links.epoch, self._started = now, True
         self._lookout.begin(now)
+        self._calm_until = -math.inf
         self._next_period = now + (self.fleet.runs.period or math.inf)
         if self._run.number == 0:
             self.request(now)
@@ -122,16 +127,16 @@ class StateMachine:
     def request(self, now: float) -> int:
         """Ask for a run with the current data. Returns the lowest run number that serves the request."""
         run = self._run
-        if run.phase is Phase.ENDED:
+        if run.phase is _ENDED:
             self._open(run.number + 1, run.excluded, now)
-        elif run.steps is not None or run.phase is Phase.WORKING:  # its data is frozen
+        elif run.steps is not None or run.phase is _WORKING:  # its data is frozen
             self._pending = True
             return run.number + 1
         return self._run.number
 
     def cancel(self, now: float) -> None:
         self._pending = False
-        if self._run.phase is not Phase.ENDED:
+        if self._run.phase is not _ENDED:
             record = Record(self.name, self._boot, self._run.number, pieces.CANCEL_ROUND, Kind.CANCEL)
             self._cancelled(pieces.split(record)[0], now)
 
@@ -163,7 +168,7 @@ class StateMachine:
         return revise
 
     def _take_data(self, changed: bool, now: float) -> None:
-        was_held = self._run.phase is Phase.DATA
+        was_held = self._run.phase is _DATA
         self._review(now)
         if not changed or self._fitness.obstacle:
             return
@@ -193,30 +198,29 @@ class StateMachine:
                 self._receive_notices(message, now)  # a transport may follow this robot's own topic, to hear a twin
             else:
                 self.drops["stranger"] += 1
+        elif isinstance(message, Termination):
+            if links.admit(sender, now):
+                self._receive_counters(message, now)
         elif isinstance(message, Gossip):
             if not links.perfect:
                 links.weigh(sender, message.serial, pieces.rough_size(message), now)
             if links.admit(sender, now):
                 self._receive_gossip(message, now)
                 self._advance(now)
-        elif isinstance(message, Beacon):
-            if not links.locate(sender, message.position, message.range, now):
-                self.drops["malformed"] += 1
-        elif links.admit(sender, now):
-            self._receive_counters(message)
-            self._advance(now)
+        elif not links.locate(sender, message.position, message.range, now):
+            self.drops["malformed"] += 1
 
-    def _receive_counters(self, message: Termination) -> None:
+    def _receive_counters(self, message: Termination, now: float) -> None:
         if not (message.e >= 0 and pieces.all_finite(message.state)):
             self.drops["non-finite"] += 1
-        elif len(message.state) > 4 * (self.fleet.layout.size + len(self.fleet.roster)) or len(message.heard) > len(
-            self.fleet.roster
-        ):
+        elif len(message.state) > self._largest_state or len(message.heard) > len(self.fleet.roster):
             self.drops["oversized"] += 1
         elif message.run != self._run.number or not self._run.round <= message.round <= self._run.round + 1:
             self.drops["stale"] += self.fleet.algorithm.stop != "gap"
         else:
             self._slots.add(message)
+            if self._slots.awaited in (message.sender, None):
+                self._advance(now)
 
     def _receive_gossip(self, packet: Gossip, now: float) -> None:
         self.links.count(packet.sender, packet.serial)
@@ -251,6 +255,7 @@ class StateMachine:
                 self.drops["malformed"] += 1
 
     def _receive_notices(self, packet: Gossip, now: float) -> None:
+        self._calm_until = -math.inf
         self._fitness.see(packet, now)
         for profile in filter(is_notice, packet.profiles):
             if (notice := self._fitness.hear(profile, self._repeats.reach.needs_relay(packet.sender), now)) is None:
@@ -276,7 +281,7 @@ class StateMachine:
         elif piece.author == self.name or piece.round > (run.written + 1 if piece.run == run.number else 0):
             self._open(piece.run + 1, piece.excluded, now)  # only an earlier life of this robot explains it
         else:
-            patient = piece.kind == Kind.FOLLOW and piece.run == run.number + 1 and run.phase is not Phase.ENDED
+            patient = piece.kind == Kind.FOLLOW and piece.run == run.number + 1 and run.phase is not _ENDED
             if piece.run > run.number and not patient:
                 self._open(piece.run, piece.excluded, now)
             self._profiles.settle(piece.author)
@@ -292,12 +297,12 @@ class StateMachine:
     def _cancelled(self, piece: Record, now: float) -> None:
         run = self._run
         if piece.run > run.number:
-            fresh = run.phase is not Phase.ENDED and run.round == 0  # this robot asked for a run, unaware of that one
+            fresh = run.phase is not _ENDED and run.round == 0  # this robot asked for a run, unaware of that one
             self._open(piece.run + fresh, run.excluded, now)
             if fresh:
                 return
         self._rounds.add(piece, now)
-        if self._run.phase is not Phase.ENDED:
+        if self._run.phase is not _ENDED:
             self._rounds.forget_before((piece.run, piece.round))
             self._end(Outcome(Status.CANCELLED, f"cancelled by {piece.author}"), now)
 
@@ -317,7 +322,7 @@ class StateMachine:
         self.stop_work()
         if last.solve and not last.outcome:  # a search that is broken off goes on from where it was
             self._warm = (self._warm[0], last.solve.memory)
-        if last.phase is not Phase.ENDED and (excluded or last.excluded):
+        if last.phase is not _ENDED and (excluded or last.excluded):
             self._leniency = min(2 * self._leniency, MOST_LENIENCY)
         if last.outcome and last.outcome.status != Status.CANCELLED and number == last.number + 1:
             kind = Kind.FOLLOW  # and the last round stays, for those who still lack it
@@ -331,7 +336,7 @@ class StateMachine:
         self._freshness.begin(now)
         if self._fitness.obstacle:
             self._hold_back(self._fitness.obstacle, now)
-        self._pending = False
+        self._pending, self._calm_until = False, -math.inf
         if self._started:
             self._next_period = now + (self.fleet.runs.period or math.inf)
 
@@ -339,42 +344,46 @@ class StateMachine:
         """Leave the run if something now keeps this robot out, and take part again when nothing does."""
         run, before = self._run, self._fitness.obstacle
         self._fitness.review(now)
+        self._calm_until = -math.inf
         if (obstacle := self._fitness.obstacle) == before:
             return
         if not obstacle:
             self._resume(now)
-        elif run.phase is Phase.DATA or (run.phase is Phase.READY and run.steps is None):
+        elif run.phase is _DATA or (run.phase is _READY and run.steps is None):
             self._hold_back(obstacle, now)
         elif not before and run.number:
             self._open(run.number + 1, run.excluded, now)
 
     def _hold_back(self, cause: str, now: float) -> None:
-        self._run.phase, self._run.note = Phase.DATA, cause
+        self._run.phase, self._run.note = _DATA, cause
         self._decider.withdraw(cause, now)
 
     def _resume(self, now: float) -> None:
-        if self._run.phase is Phase.DATA:
-            self._run.phase, self._run.note, self._run.ready = Phase.READY, "", now
+        if self._run.phase is _DATA:
+            self._run.phase, self._run.note, self._run.ready = _READY, "", now
             self._freshness.begin(now)
             self._decider.withdraw(f"run {self._run.number} has not ended yet", now)
 
     def take_job(self) -> Job | None:
         """The next stretch of computation, if there is one and the last has been handed to `finish`."""
         run = self._run
-        if self._job or run.phase is not Phase.READY:
+        if self._job or run.phase is not _READY:
             return None
         if run.steps is None or run.data is None:
             run.data = self._inputs.snapshot
-        data, warm = run.data, self._warm
-        run.phase = Phase.WORKING
-        self._job = Job(run, lambda: Solve(run.context, self._inputs.problem(data), self._backend, *warm))
+        run.phase = _WORKING
+        self._job = Job(run, None if run.steps else partial(self._begin, run.context, run.data, self._warm))
         return self._job
+
+    def _begin(self, context: RunContext, data: Snapshot, warm: tuple[WarmStart, object]) -> Solve:
+        """In the thread of a run's first job."""
+        return Solve(context, self._inputs.problem(data), self._backend, *warm)
 
     def finish(self, job: Job, now: float) -> None:
         run, outcome, self._job = job.owner, job.outcome, None
         if now + EARLY >= self._fitness.next_review:
             self._review(now)
-        if run is not self._run or run.phase is Phase.ENDED:
+        if run is not self._run or run.phase is _ENDED:
             return
         if isinstance(outcome, InputError):
             self._hold_back(str(outcome), now)
@@ -384,17 +393,16 @@ class StateMachine:
         if self._is_stale(now):
             self._open(run.number + 1, run.excluded, now)
             return
-        for message in run.context.outbox:
-            self._send(message)
-        run.context.outbox.clear()
-        if isinstance(outcome, Outcome):
+        while run.context.outbox:
+            self._outbox.add(run.context.outbox.pop(0), run)
+        if isinstance(outcome, Termination):
+            run.phase = _SLOT
+            self._outbox.add(outcome, run)
+            self._slots.begin(outcome, now, self.links.pace.drain_time(now))
+        elif isinstance(outcome, Outcome):
             self._warm = (run.solve.warm, run.solve.memory) if run.solve else ({}, None)
             self._pending |= self._freshness.end()
             self._end(outcome, now)
-        elif isinstance(outcome, Termination):
-            run.phase = Phase.SLOT
-            self._send(outcome)
-            self._slots.begin(outcome, now, self.links.pace.drain_time(now))
         else:
             self._write(outcome, now)
         self._advance(now)
@@ -405,13 +413,15 @@ class StateMachine:
         if run.data and self._freshness.is_stale(run.data, now):
             return True
         if cause := self._freshness.outlived:
+            self._calm_until = -math.inf
             self._fitness.void(run.number, cause, now)
             self._decider.void(self.name, run.number, cause, now)
         return False
 
     def _write(self, record: Record, now: float) -> None:
         run = self._run
-        run.phase, run.written, run.note = Phase.ROUND, run.round, ""
+        self._calm_until = -math.inf
+        run.phase, run.written, run.note = _ROUND, run.round, ""
         place = {"run": run.number, "round": run.round, "history": run.history, "excluded": run.excluded}
         kind = record.kind if run.round else run.kind
         for piece in pieces.split(replace(record, author=self.name, boot=self._boot, kind=kind, **place)):  # type: ignore[arg-type]
@@ -421,26 +431,26 @@ class StateMachine:
     def _advance(self, now: float) -> None:
         """End the current wait, if what it waits for has come."""
         run = self._run
-        if run.phase is Phase.ROUND:
+        if run.phase is _ROUND:
             held = self._rounds.held[run.number, run.round]
             if len(held.whole) == len(run.context.members):
                 self._rounds.forget_before((run.number, run.round))
                 self._profiles.agree()
                 self._repeats.reach.note_round(held.whole)
                 run.reply, run.history = held.close(run.context.members)
-                run.phase, run.ready = Phase.READY, now
+                run.phase, run.ready = _READY, now
                 run.round += 1
                 run.reported = None
-        elif run.phase is Phase.SLOT:
+        elif run.phase is _SLOT:
             ahead = self._rounds.held.get((run.number, run.round))
             neighbors = self.links.neighbors(now)
             neighbors = neighbors.difference(run.excluded) if run.excluded else neighbors
             if (heard := self._slots.end(neighbors, ahead.held if ahead else (), now)) is not None:
-                run.phase, run.reply, run.ready = Phase.READY, heard, now
+                run.phase, run.reply, run.ready = _READY, heard, now
 
     def _end(self, outcome: Outcome, now: float) -> None:
         run = self._run
-        run.phase, run.outcome = Phase.ENDED, outcome
+        run.phase, run.outcome, self._calm_until = _ENDED, outcome, -math.inf
         self.stop_work()
         self._leniency = max(1.0, self._leniency / 2)
         self._report(outcome, (), now)
@@ -449,21 +459,21 @@ class StateMachine:
 
     def _report(self, outcome: Outcome, missing: tuple[str, ...], now: float) -> None:
         report = self._run.report(outcome, self.fleet.roster, missing, now, self.links.epoch)
-        self._outbox.append(report)
+        self._outbox.add(report, self._run)
         self._decider.decide(report, now)
 
     # What time brings.
 
     @property
     def deadline(self) -> float:
+        duty = self._next_duty if self._calm_until == -math.inf else self._calm_until
+        return min(duty, self._lookout.deadline, self._slots.deadline if self._run.phase is _SLOT else self._give_up)
+
+    @property
+    def _next_duty(self) -> float:
+        fitness = self._fitness
         return min(
-            self._repeats.deadline,
-            self._fitness.next_notice,
-            self._lookout.deadline,
-            self._slots.deadline if self._run.phase is Phase.SLOT else self._give_up,
-            self._next_period,
-            self._fitness.next_review,
-            self._decider.expiry,
+            self._repeats.deadline, fitness.next_notice, fitness.next_review, self._next_period, self._decider.expiry
         )
 
     @property
@@ -473,24 +483,29 @@ class StateMachine:
         return run.progress + self._leniency * self.fleet.algorithm.timeout if waiting else math.inf
 
     def tick(self, now: float) -> None:
+        soon = now + EARLY
+        if soon >= self._calm_until:
+            self._do_duties(now)
+        if beacon := self._lookout.beacon(now):
+            self._outbox.add(beacon, self._run)
+        self._advance(now)
+        if self._run.phase in _WAITING and soon >= self._give_up:
+            self._time_out(now)
+
+    def _do_duties(self, now: float) -> None:
         if now + EARLY >= self._fitness.next_review:
             self._review(now)
         self._decider.expire(now)
         if now + EARLY >= self._next_period:
             self._next_period = now + (self.fleet.runs.period or math.inf)
             self.request(now)
-        if beacon := self._lookout.beacon(now):
-            self._outbox.append(beacon)
-        self._advance(now)
-        if now + EARLY >= self._give_up:
-            self._time_out(now)
 
     def _time_out(self, now: float) -> None:
         run = self._run
         missing = self._awaited()
         run.reported = run.progress
         absent = tuple(name for name in self.fleet.roster if name in missing or name in run.excluded)
-        if self.fleet.algorithm.quorum == "majority" and run.phase is Phase.ROUND:
+        if self.fleet.algorithm.quorum == "majority" and run.phase is _ROUND:
             if 2 * len(absent) < len(self.fleet.roster) or (run.number + 1, 0) in self._rounds.held:
                 self._open(run.number + 1, absent, now)
                 return
@@ -521,42 +536,35 @@ class StateMachine:
 
     def drain(self, now: float) -> list[Message]:
         """The messages to publish."""
-        run, waiting = self._run, self._outbox
-        # On a range graph, whatever comes before a robot's first beacon is dropped as out of range.
-        self._outbox = [each for each in waiting if isinstance(each, Beacon)] if waiting else []
+        in_slot = self._run.phase is _SLOT
+        if not in_slot or now + EARLY >= self._calm_until:
+            self._gossip(now)
+            self._calm_until = self._next_duty if in_slot else -math.inf
+        messages = self._outbox.take()
+        if neighbors := self._lookout.look(now, in_slot):
+            messages.insert(0, neighbors)
+            self._calm_until = -math.inf  # a new link hurries the repeats
+        return messages
+
+    def _gossip(self, now: float) -> None:
+        run = self._run
         packets, holdings = self._repeats.due(run.position, now + EARLY)
         notices = self._fitness.due(run, now, heartbeat=holdings is not None)
-        if packets or notices or holdings:  # next, since other robots wait for these
+        if packets or notices or holdings:
             for records, profiles in pieces.bundled(packets, notices, holdings):
-                self._gossip(records, profiles)
-        if waiting:
-            self._outbox += [each for each in waiting if not isinstance(each, Beacon)]
-        opening = run.round == 0 and run.phase is not Phase.ENDED
+                self._outbox.gossip(records, profiles, run)
+        opening = run.round == 0 and run.phase is not _ENDED
         # A listener whose holdings come has this robot's fingerprint, and no use for its profile.
         waited = now - run.progress if opening else 0.0
         if waited > PATIENCE and self._repeats.listeners.all_heard(now):
             waited = 0.0
         if profiles := self._profiles.due(now, waited):
-            self._gossip((), profiles)
+            self._outbox.gossip((), profiles, run)
         if notices or profiles:
             differences = "\n".join(self._differences(now))
             if opening and differences and differences != run.mismatch:
                 self._report(Outcome(Status.MISMATCH, differences), self._awaited(), now)
             run.mismatch = differences
-        if neighbors := self._lookout.look(now, run.phase is Phase.SLOT):
-            self._outbox.insert(0, neighbors)
-        messages, self._outbox = self._outbox, []
-        return messages
-
-    def _gossip(self, records: tuple[Record, ...], profiles: tuple[Profile, ...]) -> None:
-        self._serial = (self._serial + 1) % 2**32
-        self._send(Gossip(self.fleet.name, self._profiles.fingerprint, self.name, self._serial, records, profiles))
-
-    def _send(self, message: Message) -> None:
-        self._outbox.append(message)
-        if isinstance(message, (Gossip, Termination)):
-            self._run.messages += 1
-            self._run.bytes += codec.carried_size(message)
 
     # What onlookers ask.
 
@@ -578,11 +586,11 @@ class StateMachine:
         run = self._run
         if self._differences(now):
             return "mismatch"
-        if self._fitness.obstacle or run.phase is Phase.DATA:
+        if self._fitness.obstacle or run.phase is _DATA:
             return "waiting for data"
-        if run.phase is Phase.ROUND:
+        if run.phase is _ROUND:
             return "timeout" if run.reported == run.progress else "waiting"
-        return "idle" if run.phase is Phase.ENDED else "solving"
+        return "idle" if run.phase is _ENDED else "solving"
 
     def health(self, now: float) -> Health:
         run, state, differences = self._run, self.state(now), self._differences(now)

@@ -40,7 +40,9 @@ class Freshness:
             longest_step = min(longest_step, STALL)
             max_age, topic = self._inputs.shortest_lived_change(frozen.values)
         age = now - self._frozen_at
-        self._strain = max(self._strain, age / max_age, (now - self._stepped_at) / longest_step)
+        for strain in (age / max_age, (now - self._stepped_at) / longest_step):
+            if strain > self._strain:
+                self._strain = strain
         self._stepped_at = now
         if self._strain > self._allowance:
             self._allowance *= 2

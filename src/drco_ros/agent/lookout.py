@@ -27,7 +27,7 @@ class Lookout:
 
     @property
     def deadline(self) -> float:
-        return min(self._next_beacon, self._next_look)
+        return self._next_beacon if self._next_beacon < self._next_look else self._next_look
 
     def begin(self, now: float) -> None:
         """The links are published anew, changed or not."""

@@ -137,7 +137,8 @@ _NEVER_RAN = Outcome(Status.SOLVER_FAILED, "the job never ran")
 class Job:
     """Computation from one wait to the next. Any thread may call `run`, while the agent goes on relaying."""
 
-    def __init__(self, owner: Run, begin: Callable[[], Solve]) -> None:
+    def __init__(self, owner: Run, begin: Callable[[], Solve] | None) -> None:
+        """Only a run's first job has to `begin`."""
         self.owner = owner
         self.outcome: Record | Termination | Outcome | InputError = _NEVER_RAN
         self._begin = begin
@@ -149,9 +150,11 @@ class Job:
         owner.context.clock.resume(self._age)
         try:
             if owner.steps is None:
+                assert self._begin
                 owner.solve = self._begin()
                 owner.steps = owner.solve.steps()
-            self.outcome = _sendable(owner.steps.send(self._reply))
+            wait = owner.steps.send(self._reply)
+            self.outcome = _sendable(wait) if isinstance(wait, Record) else wait
         except StopIteration as stop:
             self.outcome = stop.value
         except PeerError as error:
@@ -167,10 +170,9 @@ class Job:
         owner.context.clock.pause()
 
 
-def _sendable(wait: Record | Termination) -> Record | Termination:
-    if isinstance(wait, Record):
-        if len(wait.payload) > pieces.PIECES * pieces.NUMBERS:
-            raise InputError(f"a record needs more than the limit of {pieces.PIECES * pieces.NUMBERS:,} numbers")
-        if math.isnan(wait.cost) or not pieces.all_finite(wait.payload):
-            raise InputError("a cost or a constraint has a coefficient past 1e308, which double precision cannot hold")
-    return wait
+def _sendable(record: Record) -> Record:
+    if len(record.payload) > pieces.PIECES * pieces.NUMBERS:
+        raise InputError(f"a record needs more than the limit of {pieces.PIECES * pieces.NUMBERS:,} numbers")
+    if math.isnan(record.cost) or not pieces.all_finite(record.payload):
+        raise InputError("a cost or a constraint has a coefficient past 1e308, which double precision cannot hold")
+    return record

@@ -21,9 +21,12 @@ def passes(rule: str, errors: Sequence[float], tolerance: float) -> bool:
 
 def advance(mine: Termination, heard: Sequence[Termination], passed: bool) -> tuple[int, int]:
     """The next h and c."""
-    least = min(mine.h, mine.c)
-    for each in heard:
-        least = min(least, each.h, each.c)
+    least = mine.h
+    for each in (mine, *heard):  # `min` would take a fiftieth of a slot
+        if each.h < least:
+            least = each.h
+        if each.c < least:
+            least = each.c
     return least + 1, mine.c + 1 if passed else 0
 
 

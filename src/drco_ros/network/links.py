@@ -120,7 +120,7 @@ class Links:
 
     def admit(self, sender: str, now: float) -> bool:
         """Whether a message from one of `sources` gets through."""
-        if sender not in self.neighbors(now):
+        if not self.steady and sender not in self.neighbors(now):
             return False
         link = self._links[sender]
         if loss := self._network.loss:

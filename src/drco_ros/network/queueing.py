@@ -95,7 +95,8 @@ class Queueing:
         """The longest of late, in seconds."""
         if now != self._asked:  # a robot asks several times for each packet
             self._asked = now
-            self._wait = max(self._delay.at(now) - self._jitter.at(now), self._reported.at(now))
+            if self._delay.value or self._reported.value:
+                self._wait = max(self._delay.at(now) - self._jitter.at(now), self._reported.at(now))
         return self._wait
 
     def jitter(self, now: float) -> float:

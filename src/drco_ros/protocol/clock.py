@@ -33,7 +33,8 @@ class RunClock:
 
     def resume(self, age: float) -> None:
         """A job begins. The run's `age` on a virtual clock leaves out its computation, and may thus be less."""
-        self._before = max(self._before, age)
+        if age > self._before:
+            self._before = age
         self._resumed = self._stopwatch()
 
     def pause(self) -> None:

@@ -229,8 +229,8 @@ def profile_size(profile: Profile) -> int:
 
 def carried_size(message: Gossip | Termination) -> int:
     """As `size`."""
-    names = len((message.fleet + message.sender).encode())
     if isinstance(message, Termination):
-        heard = _EMPTY_STRING * len(message.heard) + len("".join(message.heard).encode())
-        return _EMPTY_COUNTERS + names + heard + 8 * len(message.state)
+        names = len("".join((message.fleet, message.sender, *message.heard)).encode())
+        return _EMPTY_COUNTERS + names + _EMPTY_STRING * len(message.heard) + message.state.nbytes
+    names = len((message.fleet + message.sender).encode())
     return _EMPTY_PACKET + names + sum(map(piece_size, message.records)) + sum(map(profile_size, message.profiles))

@@ -1,7 +1,8 @@
 """How the algorithm talks to the other robots of a run.
 
 The algorithm is a generator. It yields a `Record` to wait for a round, and a `Termination` to wait
-for a slot. The agent sends back what it waited for, so the algorithm never sees the network.
+for a slot. The agent sends back what it waited for, so the algorithm never sees the network. For a slot, that is the
+in-neighbours' messages that arrive for it. Slots rise from 0 between two rounds.
 """
 
 from __future__ import annotations
@@ -61,6 +62,6 @@ class RunContext:
         return Termination(self.fleet, self.me, self.run, self.round, iteration, slot, h, c, e, heard, state)
 
     def swap(self, mine: Termination) -> Steps[list[Termination]]:
-        """One slot: get the in-neighbours' messages that arrive for it. Slots rise from 0 between two rounds."""
+        """One slot."""
         heard: list[Termination] = yield mine
         return heard

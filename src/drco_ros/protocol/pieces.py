@@ -55,8 +55,8 @@ def join(pieces: Sequence[Record]) -> Record:
 
 
 def all_finite(values: Array) -> bool:
-    """Most arrays that peers send are short, and numpy takes long over those."""
-    return all(map(math.isfinite, values.tolist())) if len(values) < _SHORT else bool(np.isfinite(values).all())
+    """Most arrays that peers send are short, and NumPy takes long over those. A finite sum has finite terms."""
+    return (len(values) < _SHORT and math.isfinite(sum(values.tolist()))) or bool(np.isfinite(values).all())
 
 
 def fault(r: Record, roster: Container[str]) -> str | None:

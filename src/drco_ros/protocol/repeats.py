@@ -73,7 +73,7 @@ class Repeats:
 
     @property
     def deadline(self) -> float:
-        return min(self._next_repeat, self._next_heartbeat)
+        return self._next_repeat if self._next_repeat < self._next_heartbeat else self._next_heartbeat
 
     def hear(self, profile: Profile, now: float) -> None:
         """Another robot's own holdings. Raises `PeerError`."""

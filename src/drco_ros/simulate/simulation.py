@@ -67,6 +67,7 @@ class Simulation:
         )  # by slot, and to whom
         self._audiences: dict[str, list[str]] = {}
         self._order = {node: (place, node) for name, place in fleet.index.items() for node in (name, name + TWIN)}
+        self._nodes: dict[str, list[str]] = defaultdict(list)  # that have ever had a robot's name
         self._deadlines: dict[str, float] = {}
         self._decisions: dict[str, Decision] = {}  # the last that the listeners were told
         for name in fleet.roster:
@@ -82,6 +83,7 @@ class Simulation:
         backend = self._backends.get(name, run_clarabel)
         self.agents[node] = StateMachine(fleet, name, boot, self.now, backend, self._timing, self._memo)
         self.agents[node].links.perfect = self._channel is None
+        self._nodes[name] = sorted({*self._nodes[name], node})
         self._deadlines[node] = self.now
         if not self._watched:
             self.agents[node].unwatch()
@@ -141,7 +143,7 @@ class Simulation:
         if self.world.deadline <= now + EARLY:
             due |= self._sense()
         for name, arrivals in self._flying.pop(self.slot, {}).items():
-            for node in (name, name + TWIN):
+            for node in self._nodes[name]:
                 if agent := self.agents.get(node):
                     self._deliver(agent, arrivals, now)
                     due.add(node)
@@ -175,41 +177,50 @@ class Simulation:
             job.run()
             agent.finish(job, now)
         messages = agent.drain(now)
-        self._tell_decision(name, agent.decision)  # first, as a node does
+        if agent.decision is not self._decisions.get(name):
+            self._tell_decision(name, agent.decision)  # first, as a node does
         for message in messages:
             for listener in self._listeners:
                 listener(name, message, now)
             if isinstance(message, self._carried):
                 self._carry(name, message, now)
-            elif reports := self.collector.add(message):
+                continue
+            if reports := self.collector.add(message):
                 self.finished.append(reports)
             if isinstance(message, Report) and (goal := agent.goal(message)) is not None:
                 self.world.aim(name, goal)
         self._deadlines[name] = agent.deadline
 
     def _carry(self, node: str, message: Incoming, now: float) -> None:
-        flight, channel, flying, slot = (message, now), self._channel, self._flying, self.slot
-        for receiver in self._audiences[node]:
-            for delay in channel(message.sender, receiver, message) if channel else (1,):
-                flying[slot + delay][receiver].append(flight)
+        flight, channel = (message, now), self._channel
+        if channel is None and self._audiences[node]:
+            arriving = self._flying[self.slot + 1]
+            for receiver in self._audiences[node]:
+                arriving[receiver].append(flight)
+        elif channel:
+            for receiver in self._audiences[node]:
+                for delay in channel(message.sender, receiver, message):
+                    self._flying[self.slot + delay][receiver].append(flight)
 
     def _tell_decision(self, name: str, decision: Decision) -> None:
-        if decision is not self._decisions.get(name):
-            self._decisions[name] = decision
-            for listener in self._listeners:
-                if hasattr(listener, "decide"):
-                    listener.decide(name, decision, self.now)
+        self._decisions[name] = decision
+        for listener in self._listeners:
+            if hasattr(listener, "decide"):
+                listener.decide(name, decision, self.now)
 
 
 def _audible(links: Links, arrivals: Iterable[_Flight], now: float) -> Iterator[_Flight]:
     """Without what comes over a link that is down, which a robot on a perfect channel would drop unseen."""
-    up = None
-    for flight in arrivals:
-        if isinstance(message := flight[0], Beacon):
-            up = None  # it may bring a link up or down
-        elif message.sender not in (up := links.neighbors(now) if up is None else up):
+    up, stale = frozenset[str](), True
+    for message, sent in arrivals:
+        if isinstance(message, Beacon):
+            yield message, sent
+            stale = True  # it may have brought a link up or down
             continue
-        yield flight
+        if stale:
+            up, stale = links.neighbors(now), False
+        if message.sender in up:
+            yield message, sent
 
 
 def simulate(fleet: Fleet, listeners: Sequence[Listener] = ()) -> Result:

@@ -18,7 +18,7 @@ from drco_ros.model.fleet import Fleet
 from drco_ros.model.memo import Memo
 from drco_ros.simulate import sensors
 from drco_ros.simulate.cells import CellWitness, add_cells
-from drco_ros.simulate.discs import Point, Witness, document
+from drco_ros.simulate.discs import Point, Witness, document, spell_as_printed
 from drco_ros.simulate.keep_out import KeepOutWitness, add_keep_out
 from drco_ros.simulate.lanes import PlanWitness, add_plans
 from drco_ros.solver.backends.optional import HIGHS, SCIP, OptionalSolver
@@ -120,6 +120,8 @@ def _graph(dice: random.Random, roster: list[str]) -> Any:
 def _pose(kind: str, content: dict[str, Any], dice: random.Random) -> type[Witness]:
     """Turns the case study into a problem of that kind."""
     if kind == CONVEX:
+        if dice.random() < 0.5:
+            spell_as_printed(content)
         return Witness
     algorithm = content["algorithm"]
     algorithm["schedule"] = "adaptive"

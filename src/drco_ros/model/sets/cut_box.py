@@ -48,6 +48,32 @@ class CutBox:
         paired = self.opposites >= 0
         return np.concatenate([self.cuts[paired], self.opposites[paired]])
 
+    def knapsack(self, a: Array, b: Array, direction: Array) -> tuple[Array, Array] | None:
+        """The point that is furthest in that direction, and the rows' multipliers. None unless there is just one cut.
+
+        From the corner at which the cut's row is least, entries go to their other ends in the order of what they gain
+        for each unit of that row. The one that meets the limit sets its price.
+        """
+        if len(self.cuts) != 1:
+            return None
+        row, opposite = int(self.cuts[0]), int(self.opposites[0])
+        weights, multipliers = a[row], np.zeros(len(b))
+        from_below = np.where(weights == 0, direction <= 0, weights > 0)
+        point, far = np.where(from_below, self.lower, self.upper), np.where(from_below, self.upper, self.lower)
+        moving = np.flatnonzero((weights != 0) & ((direction * weights > 0) | (opposite >= 0)))
+        moving = moving[np.argsort(-direction[moving] / weights[moving], kind="stable")]
+        rooms = b[row] - weights @ point - np.append(0.0, (weights * (far - point))[moving].cumsum())
+        whole = int((rooms[1:] >= 0).sum())
+        if rooms[0] < 0 or (whole == len(moving) and opposite >= 0):  # the cut only just meets the box
+            return None
+        point[moving[:whole]] = far[moving[:whole]]
+        if whole < len(moving):
+            last = moving[whole]
+            point[last] += rooms[whole] / weights[last]
+            price = direction[last] / weights[last]
+            multipliers[row if price >= 0 else opposite] = abs(price)
+        return point.clip(self.lower, self.upper), self.with_own_rows(a, direction, multipliers)
+
     def with_own_rows(self, a: Array, direction: Array, multipliers: Array) -> Array:
         """The multipliers of the cuts, and those with which the box's rows make up the rest of the direction."""
         rest, entries = direction - multipliers @ a, np.arange(len(direction))

@@ -38,6 +38,15 @@ def check_rows(a: Array, b: Array) -> None:
         raise InputError("`A` must be a list of rows, and `b` must have one number for each row")
 
 
+def _times(rows: Array, matrix: Array) -> Array:
+    """`rows @ matrix`, where most rows have one entry."""
+    columns = np.abs(rows).argmax(1)
+    product: Array = rows[np.arange(len(rows)), columns, None] * matrix[columns]
+    several = np.count_nonzero(rows, 1) > 1
+    product[several] = rows[several] @ matrix
+    return product
+
+
 class _Interior(NamedTuple):
     centre: Array  # a deep point, as a column
     projector: Array  # onto the affine hull
@@ -110,7 +119,7 @@ class Polytope(UncertaintySet):
         self.size, self.reach = len(lower), np.maximum(np.abs(lower), np.abs(upper))
         _, projector, rows, slack, _ = self._interior
         # The set holds a chord through its centre along each axis, as far as its flat sides let that be an axis.
-        speeds = rows @ projector / np.maximum(slack, TINY_DIVISOR)
+        speeds = _times(rows, projector) / np.maximum(slack, TINY_DIVISOR)
         lengths = 1 / np.maximum(speeds.max(0, initial=0.0), TINY_DIVISOR)
         lengths += 1 / np.maximum(-speeds.min(0, initial=0.0), TINY_DIVISOR)
         if (upper - lower <= _GENEROUS * lengths * projector.diagonal() + 8 * EPSILON * self.reach).all():
@@ -148,6 +157,9 @@ class Polytope(UncertaintySet):
         if (last := self._last) and last[0] == direction.tobytes():
             return last[1]
         scale, box = np.abs(direction).max() or 1.0, self.cut_box
+        if box and (filled := box.knapsack(self.a, self.b, direction)):
+            self._last = direction.tobytes(), filled
+            return filled
         rows = np.concatenate([box.cuts, box.opposites[box.opposites >= 0]]) if box else np.arange(len(self.b))
         within = {"A_ub": self.a[rows], "bounds": np.column_stack([box.lower, box.upper])} if box else {}
         result = maximise(direction / scale, **{"A_ub": self._sparse, "b_ub": self.b[rows], **within})

@@ -36,11 +36,10 @@ class Projection:
     """Points are in the user's coordinates. t_i counts from the cost at the start, in units of `scale`."""
 
     def __init__(self, local: LocalProblem, start: Array, robot: int, robots: int, seed: str) -> None:
-        self._local, self._robot, self._robots = local, robot, robots
+        self._local, self._robots = local, robots
         self._shared = local.box.shared
-        self._point: Vector = local.absolute(
-            start
-        ).tolist()  # with the private variables, which only its own steps move
+        self._levels, self._own_level = range(self._shared, self._shared + robots), self._shared + robot  # in the state
+        self._point: Vector = local.absolute(start).tolist()  # with the private variables, which only it moves
         self._bounds = list(zip(count(), local.layout.lower.tolist(), local.layout.upper.tolist()))
         self.state = self._point[: self._shared] + [0.0] * robots
         self.scale = 1.0
@@ -82,14 +81,15 @@ class Projection:
         self._cost = self._near_here(_Limit(self._local.cost_expr, {}))
 
     def _near_here(self, limit: _Limit) -> Linearise:
-        return linearisation(limit.expr, limit.scenario, self._local.layout, self._point, limit.equality)
+        return linearisation(limit.expr, limit.scenario, self._local.layout, self._point.copy(), limit.equality)
 
     def advance(self, state: Vector, step: float) -> None:
-        """One slot, from the mean of its own state and the neighbours'."""
-        size, scale = self._shared, self.scale
+        """One slot, from the mean of its own state and the neighbours'. That list becomes the new state."""
+        size, scale, point = self._shared, self.scale, self._point
         descent = step / self._robots
-        levels = [level - descent for level in state[size:]]
-        point = state[:size] + self._point[size:]
+        for level in self._levels:
+            state[level] -= descent
+        point[:size] = state[:size]
 
         if self._pool:  # Polyak's step onto one random constraint:  x -= excess * slope / |slope|^2
             limit = self._pool[int(self._random.random() * len(self._pool))]
@@ -100,12 +100,13 @@ class Projection:
 
         # The same step onto f_i(x) / scale <= t_i, in x and t_i together.
         cost, slope = self._cost(point)
-        excess = (cost - self._zero) / scale - levels[self._robot]
+        excess = (cost - self._zero) / scale - state[self._own_level]
         steepness = math.hypot(*slope) / scale
         if 0 < (move := excess / (1 + steepness * steepness)) < math.inf:
             self._move(point, move / scale, slope)
-            levels[self._robot] += move
-        self._point, self.state = point, point[:size] + levels
+            state[self._own_level] += move
+        state[:size] = point[:size]
+        self.state = state
 
     def _linearise(self, limit: _Limit) -> Linearise:
         self._linearised[limit] = self._near_here(limit)

@@ -6,7 +6,6 @@ Points are lists here. A slot works on a handful of numbers, and each call of Nu
 from __future__ import annotations
 
 from collections.abc import Callable
-from operator import sub
 
 import numpy as np
 
@@ -49,13 +48,12 @@ def _quadratic(at: Callable[[Array], Array], centre: Vector) -> Linearise:
     terms = [(i, j, float(bend[i, j])) for i, j in np.argwhere(bend).tolist()]
 
     def linearise(point: Vector) -> tuple[float, Vector]:
-        offset = list(map(sub, point, centre))
         there = slope.copy()
         for i, j, weight in terms:
-            there[i] += weight * offset[j]
+            there[i] += weight * (point[j] - centre[j])
         twice = 0.0
         for i in indices:
-            twice += (slope[i] + there[i]) * offset[i]
+            twice += (slope[i] + there[i]) * (point[i] - centre[i])
         return level + twice / 2, there
 
     return linearise

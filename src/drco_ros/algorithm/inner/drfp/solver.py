@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import repeat
-from operator import add, truediv
+from operator import add, attrgetter
 
 import numpy as np
 
@@ -30,6 +30,7 @@ SLOTS = 400_000  # in one run
 _HASTE = 1.3  # by which k grows after a batch that ends with the cost near its bound
 _GAINS = (0.25, 4096.0)  # of a least step; the scale is the slope at the start, which can be far steeper than later
 _LAST_K = 10**15  # a shorter step moves nothing
+_SENDER = attrgetter("sender")
 _BATCH = 200  # slots from one round to the next, so that a broken network is noticed
 
 
@@ -133,18 +134,21 @@ class Drfp(Admm):
         senders: tuple[str, ...] = ()
         state = [entry for projection in projections for entry in projection.state]
         for slot in range(max(_BATCH, 2 * threshold)):
-            mine = context.counters(iteration, slot, h, c, error, senders, np.array(state))
-            heard = [each for each in (yield from context.swap(mine)) if len(each.state) == len(state)]
-            before, theirs = state, [each.state.tolist() for each in heard]
-            mean, state = _mean(before, theirs), []
+            mine = context.counters(iteration, slot, h, c, error, senders, np.array(state, float))
+            before, heard, theirs = state, [], []
+            for each in (yield mine):
+                if len(each.state) == len(before):
+                    heard.append(each)
+                    theirs.append(each.state.tolist())
+            mean, state, step = _mean(before, theirs), [], 1 / self._k
             for part, projection, least in sides:
-                projection.advance(mean[part], max(1 / self._k, least.step))
+                projection.advance(mean[part], step if step > least.step else least.step)
                 state += projection.state
             # How far the state was from the neighbours', or has moved, whichever is more.
             error = max(map(math.dist, [state, *theirs], repeat(before)))
             h, c = stopping.advance(mine, heard, error <= agreement)
             agreed = agreed or h >= threshold
-            senders = tuple([each.sender for each in heard])
+            senders = tuple(map(_SENDER, heard))
             self._k += 1
             self._slots += 1
         return agreed
@@ -154,4 +158,5 @@ def _mean(mine: Vector, theirs: Sequence[Vector]) -> Vector:
     summed: Iterable[float] = mine
     for each in theirs:
         summed = map(add, summed, each)
-    return list(map(truediv, summed, repeat(len(theirs) + 1.0)))
+    count = len(theirs) + 1.0
+    return [entry / count for entry in summed]
