@@ -1,5 +1,6 @@
 """Keeps every test, and every process that one starts, on loopback."""
 
+import gc
 import os
 
 # Before NumPy loads.
@@ -11,6 +12,13 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 import pytest
 
 from drco_ros.ros import environment
+
+
+def pytest_collection_finish():
+    """Or every full collection would walk all that the tests import."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(autouse=True, scope="session")

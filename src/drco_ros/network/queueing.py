@@ -12,7 +12,6 @@ come all at once were held by a stall.
 from __future__ import annotations
 
 import math
-import statistics
 from collections import deque
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -101,4 +100,4 @@ class Queueing:
 
     def jitter(self, now: float) -> float:
         """The usual, in seconds. Stragglers do not count."""
-        return self._jitter.value and min(statistics.median(self._delays), self._jitter.at(now))
+        return self._jitter.value and min(sorted(self._delays)[len(self._delays) // 2], self._jitter.at(now))

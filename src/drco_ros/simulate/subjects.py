@@ -83,6 +83,8 @@ def _subject(seed: int) -> StruckFleet:
     robots = dice.choice(_ROBOTS)
     content = _document(dice, seed, min(robots, 3) if kind in (PRIVATE, GLOBAL) else robots)
     witness = _pose(kind, content, dice)
+    if seed % FLEETS >= FLEETS // 2:
+        spell_as_printed(content)
     fleet = read_fleet(Node.of(content))
     places = {name: [(dice.uniform(-3, 3), dice.uniform(-6, 6)) for _ in range(_PLACES)] for name in fleet.roster}
     return StruckFleet(fleet, kind, witness, places, Memo(_REMEMBERED))
@@ -120,8 +122,6 @@ def _graph(dice: random.Random, roster: list[str]) -> Any:
 def _pose(kind: str, content: dict[str, Any], dice: random.Random) -> type[Witness]:
     """Turns the case study into a problem of that kind."""
     if kind == CONVEX:
-        if dice.random() < 0.5:
-            spell_as_printed(content)
         return Witness
     algorithm = content["algorithm"]
     algorithm["schedule"] = "adaptive"

@@ -165,7 +165,8 @@ class Admm(Inner):
         while True:
             if not self._own:
                 self._own = [self._own_problem(side, self._scale, given is not None) for side in (LOWER, UPPER)]
-            if self._opened and given is None and self._question.with_cost:
+            counts_whole = self._question.with_cost and self.context.me in self._question.members
+            if self._opened and given is None and counts_whole:
                 self._own[UPPER] = self._opened
             self._opened = None
             if given is not None:
