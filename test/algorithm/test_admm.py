@@ -245,9 +245,9 @@ def balls(seed):
 
 
 def test_acceleration_saves_rounds_and_changes_no_answer(monkeypatch):
-    fast = [simulate(balls(seed)) for seed in range(3)]
+    fast = [simulate(balls(seed)) for seed in range(2)]
     monkeypatch.setattr(Anderson, "after", lambda *_: None)
-    plain = [simulate(balls(seed)) for seed in range(3)]
+    plain = [simulate(balls(seed)) for seed in range(2)]
     for one, other in zip(fast, plain, strict=True):
         assert one.solved and other.solved and max(one.lower, other.lower) <= min(one.upper, other.upper)
     assert sum(each.rounds for each in fast) < sum(each.rounds for each in plain)

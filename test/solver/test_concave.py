@@ -15,7 +15,7 @@ BOX = {"box": {"lower": [-1, -0.5], "upper": [1, 2]}}
 # Each with what it says of y in cvxpy.
 SETS = {
     "box": (BOX, lambda y: [y >= [-1, -0.5], y <= [1, 2]]),
-    "wide box": ({"box": {"lower": [-50, -60], "upper": [70, 80]}}, lambda y: [y >= [-50, -60], y <= [70, 80]]),
+    "wide box": ({"box": {"lower": [-7, -8], "upper": [9, 10]}}, lambda y: [y >= [-7, -8], y <= [9, 10]]),
     "one end": ({"box": {"lower": [-1, 1], "upper": [1, 1]}}, lambda y: [cp.abs(y[0]) <= 1, y[1] == 1]),
     "ball": ({"ball": {"center": [0.3, -0.2], "radius": 0.7}}, lambda y: [cp.norm(y - [0.3, -0.2]) <= 0.7]),
     "polytope": ({"polytope": {"A": [[-1, 0], [0, -1], [1, 2]], "b": [0, 0, 1]}}, lambda y: [y >= 0, y @ [1, 2] <= 1]),
@@ -68,6 +68,7 @@ def test_one_iteration_ends_where_the_worst_case_meets_the_limit(row, name):
         ("y@x - y[0]*y[1] - 2", BOX, PLANE),
         ("y@x - y[0]**2 * (x[0] + 4)", BOX, PLANE),
         ("sum_squares(x - y) - 9", BOX, PLANE),
+        ("2*y@x - sum_squares(y)", {"box": {"lower": [-1e3, -1e3], "upper": [3e3, 3e3]}}, PLANE),
         ("2*y@x - sum_squares(y)", {"points": [[-4, 0], [4, 0], [0, 4]]}, PLANE),
         ("2*y@x - sum_squares(y)", BOX, {"x": {**PLANE["x"], "integer": True}}),
     ],

@@ -22,6 +22,9 @@ from drco_ros.solver.counterpart import ONE, STRIDE, Bilinear, NotBilinearError,
 from drco_ros.solver.form import Form, from_entries, totals
 
 _SPARE = 1e-12  # of the terms of a square's middle: more than their rounding moves it
+# Squares that outweigh the products of x and y by more keep the worst y in a small part of its set. The rest of the set
+# then only brings large terms that cancel in the solver, and surfaces are more accurate.
+_WIDEST = 10
 _OVERSHOOT = 1e-8  # of a radius: a peak that is so far outside its box is higher by the square of that, a rounding
 
 
@@ -74,12 +77,21 @@ class _LessSquares(Bilinear):
         prices = _by_column(self._squared, keys[of_squares], weights[of_squares])
         if (prices < 0).any() or not prices.any():  # a square that is added makes the row convex in y
             raise NotBilinearError
+        if prices.sum() > _WIDEST * self._swing(keys, weights):
+            raise NotBilinearError
         touching, settled = self._free_peak(keys, weights) or (Form.of(self._touching), np.zeros(len(keys), bool))
         linear = touching.scaled(_by_column(self._touching, keys[of_touching], weights[of_touching])).summed()
         largest = prices.max()
         squares = self.builder.squares(touching.scaled(np.sqrt(prices / largest))).scaled(largest)
         rest = ~(of_squares | of_touching | settled)
         return super().worst_case(keys[rest], weights[rest]) + linear + squares
+
+    def _swing(self, keys: Indices, weights: Array) -> float:
+        """How much the products of x and y can change the row."""
+        y, x = np.divmod(keys, STRIDE)
+        products = (x < self._layout.size) & (self._radius[y] > 0)
+        widths = (self._layout.upper - self._layout.lower)[x[products]]
+        return float((np.abs(weights[products]) * self._radius[y[products]]) @ widths)
 
     def _free_peak(self, keys: Indices, weights: Array) -> tuple[Form, Mask] | None:
         """Where each square has a coordinate of a box to itself, and the peak stays inside, the box never binds.
