@@ -59,6 +59,10 @@ def _judge(paths: Any) -> tuple[int, int]:
     raise SystemExit("DISROPT did not converge")
 
 
+def _moving_targets(folder: Path) -> Path:
+    return fleet_file(folder, 6, live=True, runs={"on_change": True, "count": 200})
+
+
 def disropt(args: argparse.Namespace) -> None:
     """The case study on six processes. DISROPT is stopped from outside, at the first round that is good enough."""
     theirs, rows, firsts = _disropt(args.peers), [], []
@@ -77,7 +81,7 @@ def disropt(args: argparse.Namespace) -> None:
         firsts.append(slow[0])
     table(["Method", "Graph", "Rounds", "Solve, s", "Whole process, s", "Infeasible points"], rows)
 
-    path = fleet_file(args.folder, 6, live=True, runs={"on_change": True, "count": 200})
+    path = _moving_targets(args.folder)
     runs = [timed([sys.executable, HERE / "resolves.py", path])[0] for _ in range(args.repeats)]
     rates, iterations = ([run[key] for run in runs] for key in ("rate", "iterations"))
     ratio = f"**{statistics.median(rates) * firsts[0]:.1f}x**"
@@ -120,16 +124,16 @@ def _profile(path: Path, inner: str) -> dict[str, float]:
 
 
 def floor(args: argparse.Namespace) -> None:
-    """Milliseconds of the same two runs: on six bare nodes, and the whole fleet's processor time in the simulator."""
-    columns = []
+    """Milliseconds of the same runs: on six nodes that do less, and all robots' processor time in the simulator."""
+    columns = {}
     for _, _, inner, graph in PAIRS:
         path = fleet_file(args.folder, 6, graph)
-        bare = timed([sys.executable, HERE / "floor.py", path, inner])[0]
         profiles = [_profile(path, inner) for _ in range(1 + args.repeats)][1:]
-        column = {f"Bare nodes, {key}": value for key, value in bare.items()}
-        columns.append(column | {key: statistics.median(each[key] for each in profiles) for key in profiles[0]})
-    rows = ([key, *(f"{1000 * column[key]:.1f}" for column in columns)] for key in columns[0])
-    table(["", *(f"`{inner}`" for _, _, inner, _ in PAIRS)], rows)
+        parts = {key: statistics.median(each[key] for each in profiles) for key in profiles[0]}
+        columns[f"`{inner}`"] = timed([sys.executable, HERE / "floor.py", path, inner])[0] | parts
+    columns["Warm"] = timed([sys.executable, HERE / "floor.py", _moving_targets(args.folder), "exchange", "warm"])[0]
+    cells = {name: {key: f"{1000 * value:.1f}" for key, value in each.items()} for name, each in columns.items()}
+    table(["", *cells], ([key, *(each.get(key, "") for each in cells.values())] for key in cells["`exchange`"]))
 
 
 def _robots_seconds(content: dict[str, Any]) -> tuple[Any, float, float]:

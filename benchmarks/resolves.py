@@ -10,6 +10,7 @@ from typing import Any
 from std_msgs.msg import Float64MultiArray
 
 from drco_ros.model.file.reader import load
+from drco_ros.model.fleet import Fleet
 from drco_ros.protocol.messages import Message, Report
 from drco_ros.ros import local
 from drco_ros.simulate import discs
@@ -34,15 +35,14 @@ class Mover:
             self._publishers[robot].publish(Float64MultiArray(data=target))
 
 
-def main(path: str) -> None:
-    fleet = load(path)
+def measure(fleet: Fleet) -> dict[str, float]:
     mover = Mover(fleet.roster)
     result = local.run(fleet, listeners=[mover])
     if not result.solved:
         raise SystemExit(result.status)
     times, iterations = zip(*(mover.ends[run] for run in range(1, result.run + 1)), strict=True)
-    print(json.dumps({"rate": (len(times) - 1) / (times[-1] - times[0]), "iterations": sum(iterations) / len(times)}))
+    return {"rate": (len(times) - 1) / (times[-1] - times[0]), "iterations": sum(iterations) / len(times)}
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    print(json.dumps(measure(load(sys.argv[1]))))
