@@ -5,6 +5,8 @@ import re
 import sys
 from xml.etree import ElementTree
 
+import pytest
+
 from drco_ros.solver.backends.optional import HIGHS, SCIP
 from support import ROOT
 
@@ -74,6 +76,7 @@ def test_the_source_imports_only_what_pip_and_rosdep_install():
     assert on_pypi == {requirement.partition(">=")[0] for requirement in pip_requirements()}
 
 
+@pytest.mark.long
 def test_the_tests_import_only_what_rosdep_installs():
     """For a library that has no rosdep key, use `pytest.importorskip`."""
     helpers = {name for path in (ROOT / "test").rglob("*.py") for name in (path.stem, path.parent.name)}

@@ -68,6 +68,7 @@ def test_live_data_is_measured_as_if_it_held_no_zeros(monkeypatch):
         check_robot(fleet_with(entry), "robot")
 
 
+@pytest.mark.long
 def test_new_surfaces_take_turns_when_they_do_not_all_fit(monkeypatch):
     fleet = fleet_with(guard("(A + sin(9*y + A)) @ x <= 1"))
     whole, sizes = record_sizes(fleet)

@@ -109,6 +109,7 @@ def test_a_cancel_reaches_every_robot_and_the_next_run_works():
     assert_one_point(next_result(simulation))
 
 
+@pytest.mark.long
 def test_data_that_changes_faster_than_a_solve_gives_a_stream_of_results():
     fleet = discs(4, live=True, network={"graph": "cycle"}, algorithm={"tolerance": 0.01}, runs={"on_change": True})
     witness, tape = Witness(fleet), Tape()

@@ -17,6 +17,7 @@ def states(simulation):
 @pytest.mark.parametrize("graph", ["cycle", long("complete")])
 @pytest.mark.parametrize("leaving", ["", TWIN])
 @pytest.mark.parametrize("doubled", [1, 6])
+@pytest.mark.long
 def test_twins_give_a_mismatch_in_one_run_until_either_is_gone(graph, leaving, doubled):
     simulation = started(discs(6, network={"graph": graph}))
     names = simulation.fleet.roster[:doubled]
@@ -36,6 +37,7 @@ def test_twins_give_a_mismatch_in_one_run_until_either_is_gone(graph, leaving, d
     assert all(agent.decision.valid for agent in simulation.agents.values())
 
 
+@pytest.mark.long
 def test_restarts_are_not_taken_for_twins_however_late_their_messages_come():
     tape = Tape()
     simulation = started(discs(3, runs={"period": 0.2}), tape, channel=lambda *_: (1, 150))
@@ -61,6 +63,7 @@ def test_a_notice_that_cannot_be_read_is_counted_and_changes_nothing(said):
     assert (agent.drops["malformed"], agent.decision.valid) == (1, True)
 
 
+@pytest.mark.long
 def test_a_twin_is_found_after_both_nodes_have_restarted_many_times():
     """Notices of dead boots must die out, although others relay them."""
     simulation = started(discs(3, network={"graph": "cycle"}))

@@ -194,6 +194,7 @@ def test_a_second_run_follows_new_data():
     assert witness.broken == []
 
 
+@pytest.mark.long
 def test_a_run_whose_conic_solver_is_useless_ends_and_says_why():
     def useless(problem, attempt):
         rows = np.full(len(problem.constant), math.nan)
@@ -253,6 +254,7 @@ def test_acceleration_saves_rounds_and_changes_no_answer(monkeypatch):
     assert sum(each.rounds for each in fast) < sum(each.rounds for each in plain)
 
 
+@pytest.mark.long
 def test_a_wild_mix_costs_only_rounds(monkeypatch):
     sound = simulate(balls(0))
     monkeypatch.setattr(anderson, "_weights", lambda residuals: np.full(len(residuals) - 1, -0.7))

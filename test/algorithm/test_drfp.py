@@ -38,6 +38,7 @@ def test_the_iterate_is_where_the_slots_agreed_to_1e_4():
 
 @pytest.mark.usefixtures("coarse")
 @pytest.mark.parametrize(("schedule", "stop"), [("paper", "method2"), ("adaptive", "gap")])
+@pytest.mark.long
 def test_the_promise_holds_on_a_changing_lossy_graph_with_unlike_processors(schedule, stop):
     sequence = [[["robot1", "robot2"], ["robot3", "robot1"]], [["robot2", "robot3"], ["robot1", "robot2"]]]
     network = {"graph": {"sequence": sequence}, "window": 2}
@@ -49,6 +50,7 @@ def test_the_promise_holds_on_a_changing_lossy_graph_with_unlike_processors(sche
 
 
 @pytest.mark.usefixtures("coarse")
+@pytest.mark.long
 def test_private_variables_an_equality_and_an_uncertain_objective():
     agents = {
         "a": guard("x[0] + y <= p", objective="p**2", variables={"p": {"lower": -5, "upper": 5}}),
@@ -63,6 +65,7 @@ def test_private_variables_an_equality_and_an_uncertain_objective():
 
 @pytest.mark.usefixtures("coarse")
 @pytest.mark.parametrize("schedule", ["adaptive", "paper"])
+@pytest.mark.long
 def test_a_conflict_is_named(schedule):
     agents = {"a": guard("x + y <= 0", objective="x**2"), "b": guard("x + y <= 2"), "c": guard("x - y >= 0")}
     result = simulate(fleet_of(agents, algorithm={**COARSE, "schedule": schedule}))

@@ -65,6 +65,7 @@ def test_exchange_discloses_it(secret):
 
 
 @pytest.mark.parametrize("inner", ["admm", "drfp"])
+@pytest.mark.long
 def test_the_private_solvers_send_none_of_them(inner):
     assert [secret for secret in SECRETS if heard(inner, secret)] == []
 

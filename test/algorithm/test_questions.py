@@ -48,6 +48,7 @@ def ask(members, with_cost, make=make_schedule, **algorithm):
 
 @pytest.mark.parametrize("inner", ["exchange", "admm"])
 @pytest.mark.parametrize("schedule", ["adaptive", "paper"])
+@pytest.mark.long
 def test_only_the_members_of_a_question_count(inner, schedule):
     for members, optimum in ((["planner", "tight"], 1.25**2), (["planner", "loose", "far"], 0.5**2)):
         status, best = ask(members, True, inner=inner, schedule=schedule)

@@ -93,6 +93,7 @@ def test_a_faulty_conic_solver_never_gives_a_false_result(fault, faulty):
 
 
 @pytest.mark.parametrize("inner", ["exchange", "admm"])
+@pytest.mark.long
 def test_a_crash_of_the_conic_solver_is_named_with_its_robot(inner):
     fleet = discs(3, algorithm={"inner": inner})
     backends = dict.fromkeys(fleet.roster, lambda problem, _: crash(problem))

@@ -77,6 +77,7 @@ def test_two_bags_that_contradict_each_other_fail(case, tmp_path, replayed):
     assert "robot3 has two versions of its result" in detail(replayed(case.path, other, status=1), "same point")
 
 
+@pytest.mark.long
 def test_the_fleet_file_catches_a_forgery_that_is_consistent(case, tmp_path, replayed):
     def placed(x):
         def change(result):
@@ -108,6 +109,7 @@ def test_a_proof_that_cannot_be_made_says_so(tmp_path, replayed):
     assert "lacks the values of private variables (rover)" in detail(found, "proof")
 
 
+@pytest.mark.long
 def test_the_proof_uses_the_recorded_live_data_and_private_variables(tmp_path, replayed):
     def drifted(odometry):
         odometry.pose.pose.position.x += 3
@@ -121,6 +123,7 @@ def test_the_proof_uses_the_recorded_live_data_and_private_variables(tmp_path, r
         assert detail(found, "proof").startswith("rover: a constraint is violated")
 
 
+@pytest.mark.long
 def test_a_result_latched_before_the_recorder_began_is_not_judged_by_newer_readings(tmp_path, replayed):
     def driven_on(odometry):
         odometry.pose.pose.position.x += 3
@@ -137,6 +140,7 @@ def test_a_result_latched_before_the_recorder_began_is_not_judged_by_newer_readi
     assert outcomes(replayed(longer, "--fleet", FORMAT_1 / "fleet.yaml", status=1))["proof"] == "failed"
 
 
+@pytest.mark.long
 def test_each_robots_own_file_proves_its_part(case, tmp_path, replayed, capsys):
     assert main(["split", str(CASE6), str(tmp_path)]) == 0
     files = [word for file in capsys.readouterr().out.split() for word in ("--fleet", file)]
@@ -180,6 +184,7 @@ def test_crashes_restarts_and_partitions_fail_no_audit(seed, tmp_path, monkeypat
 
 
 @pytest.mark.parametrize("seed", [7, 12, 17])
+@pytest.mark.long
 def test_twins_are_named_and_fail_no_audit_but_hide_no_forgery(seed, tmp_path, monkeypatch):
     def moved_if_any(result):
         if result.x:

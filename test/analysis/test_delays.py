@@ -49,6 +49,7 @@ def slow_link(sender, receiver, message):
     return [20 if (sender, receiver) == ("robot2", "robot3") else 1]
 
 
+@pytest.mark.long
 def test_a_slow_link_is_named_in_every_round(tmp_path):
     found, _ = slowest(tmp_path, discs(4, network={"graph": "cycle"}), slow_link)
     assert {delay.culprit for delay in found} == {"the link robot2 -> robot3"}
@@ -179,6 +180,7 @@ def without_holdings(packet):
         ({"robot1": 0.5, "robot2": 0.7, "robot3": 0.5}, set()),
     ],
 )
+@pytest.mark.long
 def test_a_long_solve_on_a_complete_graph_is_no_fault_of_a_link(seconds, named, tmp_path):
     fleet = discs(3, algorithm=QUICK)
     with Recorder(tmp_path / "bag", fleet, "simulate") as recorder:

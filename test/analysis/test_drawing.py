@@ -99,6 +99,7 @@ def test_without_the_file_there_are_the_paths_and_the_use_alone(planned, tmp_pat
 
 
 @pytest.mark.parametrize("narrow", [True, long(False)])
+@pytest.mark.long
 def test_long_and_odd_names_are_legible(planned, narrow):
     assert list(Figures(planned).available)[:3] == ["overview", "paths", "resources"]
     for name in ("paths", "resources"):
@@ -115,6 +116,7 @@ def test_an_assignment_fills_the_cells_that_are_taken(tmp_path):
     assert [label.get_text() for label in axes.get_yticklabels()] == ["a", "b"]
 
 
+@pytest.mark.long
 def test_a_conflict_shows_regions_that_do_not_meet_and_how_far_each_must_give(tmp_path):
     found = replayed(tmp_path, load(PROBLEMS / "explain" / "two_in_conflict.yaml"))
     assert {"regions", "bounds", "counters", "links", "motion"}.isdisjoint(Figures(found).available)

@@ -32,6 +32,7 @@ def small_buffer(monkeypatch):
     monkeypatch.setattr(shelf, "BUFFER", 1000)
 
 
+@pytest.mark.long
 def test_runs_from_the_file_are_those_that_never_left_memory(bags, monkeypatch):
     def contents():
         return [plain([run.span, run.ended, run.parts, run.result, delays(run)]) for run in read(bags[:1]).runs]
@@ -42,6 +43,7 @@ def test_runs_from_the_file_are_those_that_never_left_memory(bags, monkeypatch):
     assert len(stowed) == RUNS
 
 
+@pytest.mark.long
 def test_little_stays_in_memory_for_each_run(bags):
     def held(bag):
         tracemalloc.start()

@@ -25,6 +25,7 @@ def test_a_bag_gives_the_result_again_and_passes_its_audit(tmp_path, capsys, inn
         (convoy(3, 4), "van_0", "place", -3, "van_1: a constraint is violated"),
     ],
 )
+@pytest.mark.long
 def test_an_altered_plan_fails_the_audit(tmp_path, capsys, document, robot, variable, change, fault):
     def alter(report):
         for each in report.own:

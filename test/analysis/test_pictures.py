@@ -17,6 +17,7 @@ from drco_ros.simulate.discs import discs
 from support import CASE6
 
 
+@pytest.mark.long
 def test_a_bag_gives_the_figures_that_it_has_data_for(case, tmp_path):
     everything = ["overview", "regions", "bounds", "counters", "links", "motion", "delays"]
     assert list(Figures(replay([case.path])).available) == everything
@@ -38,6 +39,7 @@ def test_the_bounds_and_the_counters_are_drawn_as_recorded(case):
 
 
 @pytest.mark.parametrize("name", ["counters", "delays"])
+@pytest.mark.long
 def test_a_legend_lies_inside_its_figure_and_covers_no_panel(case, name):
     with styled():
         figure = Figures(replay([case.path])).available[name]()
@@ -58,6 +60,7 @@ def test_the_regions_are_the_papers_discs(case):
         assert (worst[exact < 0.99] < 0).all() and (worst[exact > 1.01] > 0).all()
 
 
+@pytest.mark.long
 def test_an_outage_shows_in_the_timeline_and_the_motion(tmp_path):
     fleet = discs(3, network={"graph": "cycle", "outages": [{"isolate": ["robot2"], "from": 0.03, "until": 0.5}]})
     record(tmp_path / "bag", fleet)

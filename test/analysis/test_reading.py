@@ -124,6 +124,7 @@ def test_a_bag_of_results_alone_says_what_it_lacks(case, tmp_path, replayed):
     assert (found["observed_window"], found["window_broken"], found["delays"]) == (None, None, [])
 
 
+@pytest.mark.long
 def test_bags_of_different_robots_merge_though_their_clocks_differ(case, tmp_path, replayed):
     bags = [
         write(tmp_path / name, on(entries(case.path, shift), *robots), storage)
@@ -149,6 +150,7 @@ def test_the_window_comes_from_the_stamps_when_robots_have_their_own_clocks(case
 
 
 @pytest.mark.parametrize("topics", [["drco"], ["result", "iterate", "termination"], ["result"]])
+@pytest.mark.long
 def test_run_numbers_that_recur_are_told_apart(topics, tmp_path, replayed, capsys):
     lives, messages = [], []
     for life, tolerance in enumerate((0.1, 0.001)):
@@ -186,6 +188,7 @@ def test_what_is_no_bag_is_named(case, tmp_path, capsys):
 
 
 @pytest.mark.parametrize("storage", ["MCAP", "SQLITE3"])
+@pytest.mark.long
 def test_no_damage_gives_a_traceback(storage, small, tmp_path):
     file = data_file(write(tmp_path / "bag", small[0], storage))
     raw, dice, statuses = file.read_bytes(), random.Random(0), set()

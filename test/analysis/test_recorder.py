@@ -63,12 +63,14 @@ def test_a_replay_is_exactly_the_live_result(case, replayed):
     assert (found["iterations"], found["notes"], found["audit"]["verdict"]) == (8, [], "passed")
 
 
+@pytest.mark.long
 def test_both_commands_work_without_ros(tmp_path):
     live, found = map(json.loads, python(WITHOUT_ROS, tmp_path / "bag").splitlines())
     assert {key: found[key] for key in live} == live
     assert outcomes(found) == PASSED
 
 
+@pytest.mark.long
 def test_a_plain_rosbags_reader_gets_h_c_and_e(case):
     counters = json.loads(python(PLAIN_READER, case.path))
     assert [h for h, _, _ in counters[-7:]] == [c for _, c, _ in counters[-7:]] == list(range(7))
@@ -151,6 +153,7 @@ def test_a_bag_of_format_1_opens_whole(replayed):
     assert len(found["delays"]) == found["rounds"]
 
 
+@pytest.mark.long
 def test_simulated_odometry_has_its_covariance_and_the_zeros_of_older_bags_still_pass(tmp_path, replayed):
     fleet = yaml.safe_load((FORMAT_1 / "fleet.yaml").read_text())
     odometry = {"topic": "odom", "type": "odometry"}
@@ -180,6 +183,7 @@ def test_messages_reach_the_disk_before_the_bag_is_closed(tmp_path, monkeypatch,
     assert "cut short" in found["notes"][1]
 
 
+@pytest.mark.long
 def test_a_full_disk_costs_the_bag_and_not_the_result(tmp_path):
     limited = "import resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))"
     code = f"{limited}; from drco_ros.cli.main import main; sys.exit(main())"

@@ -36,6 +36,7 @@ def raised(share):
     return forge
 
 
+@pytest.mark.long
 def test_a_lower_bound_that_is_consistent_and_too_high_fails_only_with_the_file(case, tmp_path, replayed):
     bag = write(tmp_path / "bag", raised(0.1)(case.messages, case.live))
     assert "failed" not in outcomes(replayed(bag)).values()
@@ -59,6 +60,7 @@ def test_a_lower_bound_that_is_consistent_and_too_high_fails_only_with_the_file(
         ),
     ],
 )
+@pytest.mark.long
 def test_each_kind_of_problem_has_its_lower_bound_verified_or_refuted(path, settings, words, tmp_path, replayed):
     live = record(tmp_path / "bag", load(path, **settings))
     assert outcomes(replayed(tmp_path / "bag", "--fleet", path))["lower bound"] == "passed"
@@ -67,6 +69,7 @@ def test_each_kind_of_problem_has_its_lower_bound_verified_or_refuted(path, sett
     assert outcomes(found)["lower bound"] == "failed" and words in detail(found, "lower bound")
 
 
+@pytest.mark.long
 def test_a_solve_that_runs_out_of_patience_passes_nothing(case, tmp_path, replayed, capsys):
     path = PROBLEMS / "published/ksip.yaml"  # it takes several solves
     record(tmp_path / "bag", load(path))

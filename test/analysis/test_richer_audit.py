@@ -36,6 +36,7 @@ def recorded(tmp_path_factory):
     return path, folder / "bag", record(folder / "bag", load(path))
 
 
+@pytest.mark.long
 def test_a_bag_gives_the_rules_again_and_passes_its_audit(recorded, capsys, tmp_path):
     path, bag, live = recorded
     found = drco_json(capsys, "replay", bag, "--fleet", path, "--report", tmp_path / "report.html")

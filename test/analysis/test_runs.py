@@ -21,6 +21,7 @@ def printed(capsys, *arguments, status=0):
     return capsys.readouterr().out
 
 
+@pytest.mark.long
 def test_the_slow_run_is_the_worst_and_the_last_still_gives_the_result(slow_run, replayed):
     found = replayed(slow_run.bag, "--fleet", slow_run.file)
     slow = [each for each in found["runs"] if each["slow"]]

@@ -19,6 +19,7 @@ HEAD_ON, TASKS = PROBLEMS / "nonconvex" / "head_on.yaml", PROBLEMS / "integer" /
         pytest.param(PROBLEMS / "nonconvex" / "uplink.yaml", {}, "solved", marks=needs_solvers),
     ],
 )
+@pytest.mark.long
 def test_a_bag_gives_the_result_again_and_passes_its_audit(tmp_path, capsys, path, settings, status):
     live = record(tmp_path / "bag", load(path, **settings))
     found = drco_json(capsys, "replay", tmp_path / "bag", "--fleet", path)
@@ -32,6 +33,7 @@ def altered(tmp_path, capsys, path, robot, alter):
     return drco_json(capsys, "replay", bag, "--fleet", path, status=1)
 
 
+@pytest.mark.long
 def test_paths_that_come_too_near_fail_the_audit(tmp_path, capsys):
     def straighten(report):
         report.own[0].values = report.own[0].values * ([1, 0.9] * 17)
@@ -39,6 +41,7 @@ def test_paths_that_come_too_near_fail_the_audit(tmp_path, capsys):
     assert "a constraint is violated" in detail(altered(tmp_path, capsys, HEAD_ON, "east", straighten), "proof")
 
 
+@pytest.mark.long
 def test_an_open_gap_that_is_called_solved_fails_the_audit(tmp_path, capsys):
     found = altered(tmp_path, capsys, HEAD_ON, "east", lambda report: setattr(report, "status", "solved"))
     assert "says solved with a gap" in detail(found, "bounds")

@@ -196,6 +196,7 @@ def model():
     return [me, drco.Agent("other", 0.1 * cp.sum_squares(x))], given
 
 
+@pytest.mark.long
 def test_parameters_give_the_answer_of_a_fresh_solve_with_no_new_translation(monkeypatch):
     agents, _ = model()
     running = Running(agents)

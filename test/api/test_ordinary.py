@@ -65,6 +65,7 @@ def rollout(steps, wind=None):
     return cost, rules
 
 
+@pytest.mark.long
 def test_a_rollout_of_50_steps(tmp_path):
     assert_solves(*rollout(50), ROLLOUT_50, tmp_path)
     assert (tmp_path / "fleet.yaml").stat().st_size < 10_000
@@ -74,6 +75,7 @@ def test_a_rollout_with_a_disturbance_at_every_step():
     assert_solves(*rollout(15, drco.box(np.full(15, -0.1), 0.1)), central(*rollout(15, np.full(15, -0.1))))
 
 
+@pytest.mark.long
 def test_a_running_sum_of_many_steps_is_saved_as_long_as_it_is(tmp_path):
     x = cp.Variable(300, name="x", bounds=[0, 1])
     level, cost = 0, 0
@@ -84,6 +86,7 @@ def test_a_running_sum_of_many_steps_is_saved_as_long_as_it_is(tmp_path):
     assert (tmp_path / "fleet.yaml").stat().st_size < 30_000
 
 
+@pytest.mark.long
 def test_a_sparse_matrix_stays_sparse(tmp_path):
     x = cp.Variable(1500, name="x", bounds=[-9, 9])
     steps = sparse.csr_array(sparse.eye(1499, 1500, k=1) - sparse.eye(1499, 1500))

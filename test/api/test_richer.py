@@ -112,6 +112,7 @@ def test_a_function_of_eigenvalues_in_a_cost(solves, function):
 
 
 @pytest.mark.parametrize("inner", ["exchange", "private"])
+@pytest.mark.long
 def test_a_use_may_hold_a_risk_and_a_rule_and_a_matrix_may_be_named(solves, inner):
     power, agents = drco.Resource("power", at_most=10), []
     shapes = [cp.Variable((2, 2), name="shape", PSD=True) for _ in range(2)]

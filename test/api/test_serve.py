@@ -29,6 +29,7 @@ raise SystemExit(drco.serve(["scout", carrier], "carrier"))
 """
 
 
+@pytest.mark.long
 def test_a_served_agent_joins_a_fleet_and_leaves_cleanly(tmp_path):
     (tmp_path / "scout.yaml").write_text(SCOUT)
     command = [sys.executable, ROOT / "scripts" / "drco", "agent", "scout.yaml", "--name", "scout", "--json"]

@@ -218,6 +218,7 @@ STEPS = [
 
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(st.integers(0, len(LEAVES) - 1), st.lists(st.sampled_from(STEPS), max_size=5))
+@pytest.mark.long
 def test_any_composition_has_cvxpys_value(leaf, steps):
     expr = LEAVES[leaf]
     for step in steps:

@@ -17,6 +17,7 @@ KEYS = """status run x lower upper gap iterations slots messages bytes solve_sec
 conflict missing excluded"""
 
 
+@pytest.mark.long
 def test_json_is_one_object_with_null_for_infinity_and_needs_no_ros():
     script = "import sys; sys.modules['rclpy'] = None; from drco_ros.cli.main import main; sys.exit(main())"
     done = subprocess.run([sys.executable, "-c", script, "simulate", "--json"], capture_output=True, text=True)
@@ -91,6 +92,7 @@ def test_split_files_hold_one_entry_each_and_solve_together(tmp_path, capsys):
     assert "robot2: this file does not hold" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_stress_counts_its_schedules():
     command = [sys.executable, "-m", "drco_ros", "stress", "--schedules", "3", "--jobs", "1", "--json"]
     summary = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)

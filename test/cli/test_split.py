@@ -57,6 +57,7 @@ def split(tmp_path):
 
 
 @pytest.mark.parametrize(("rows", "tables"), [(5, []), (4000, ["investor.1.csv"])])
+@pytest.mark.long
 def test_the_files_solve_as_the_whole_does(split, tmp_path, rows, tables):
     whole, parts = split(FLEET, rows)
     assert (parts.status, parts.upper) == ("solved", whole.upper)

@@ -72,6 +72,7 @@ def test_the_odometry_comes_near_its_bound_and_never_passes_it():
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.long
 def test_a_robot_that_drives_is_within_the_bundled_sets_of_both_waypoints(make_course, seed):
     """Plans that come late, at odd times, and that turn sharply."""
     pytest.importorskip("mujoco", reason="MuJoCo is absent")

@@ -63,6 +63,7 @@ def test_a_cut_shows_whether_the_robots_stood(make_course, speed, moved, stood):
     assert score.moved_without_decision == pytest.approx(moved, abs=0.02)
 
 
+@pytest.mark.long
 def test_the_animation_shows_the_robot_at_its_start(make_course, tmp_path):
     course = make_course([[3, 0]])
     umpire = watch(course, [(0.5, PLAN)] * 10)

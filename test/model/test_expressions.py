@@ -79,6 +79,7 @@ def ours(text):
 
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(st.lists(st.tuples(st.sampled_from([*UNARY, *BINARY, *BINARY]), *[st.integers(0, 99)] * 2), min_size=8))
+@pytest.mark.long
 def test_any_expression_has_numpys_shape_and_value_or_numpys_refusal(steps):
     pool = [Case(name, values) for name, values in POINTS.items()]
     pool += [Case(name, np.array([values] * BATCH)) for name, values in DATA.items()]

@@ -75,6 +75,7 @@ def rollout(steps, step):
     return {"s0": "start"} | {f"s{k + 1}": step.format(s=f"s{k}", k=k) for k in range(steps)}
 
 
+@pytest.mark.long
 def test_a_rollout_is_as_wide_as_its_variables():
     define = rollout(400, "{s} + 0.1*([[0, 1], [-1, -1]] @ {s} + [0, 1]*x[{k}])")
     entry = {"data": {"start": [1, 0]}, "constraints": ["s400 <= 1"]}
@@ -86,6 +87,7 @@ def test_a_rollout_is_as_wide_as_its_variables():
     ("steps", "step", "most"),
     [(1000, "{s} + x + y[{k}]", 0.9), (60, "{s} + 0.2*(x + sin(y[{k}]) - {s})", 1000 - np.sin(0.1))],
 )
+@pytest.mark.long
 def test_an_uncertain_rollout_may_be_deep_and_use_each_step_twice(steps, step, most):
     entry = {"data": {"start": 0}, "uncertain": {"y": {"box": {"lower": [-0.1] * steps, "upper": 0.1}}}}
     entry |= {"objective": "-x", "constraints": [f"s{steps} <= 1000"]}

@@ -65,6 +65,7 @@ def test_a_box_cut_by_a_ball_of_order_one(seed):
     assert (a @ boxes[0] <= b[:, None] + 1e-15).all()
 
 
+@pytest.mark.long
 def test_too_many_vertices_are_not_listed():
     cube = {"polytope": {"A": np.vstack([np.eye(4), -np.eye(4)]), "b": np.ones(8)}}
     assert boxes_of(cube, 16).shape == (2, 4, 16)

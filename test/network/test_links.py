@@ -82,6 +82,7 @@ def test_quality_is_the_share_of_packets_that_arrive():
 
 @settings(max_examples=150, derandomize=True, deadline=None, database=None)
 @given(st.lists(st.sets(st.sampled_from(list(itertools.permutations("abc", 2)))), min_size=1, max_size=8))
+@pytest.mark.long
 def test_the_observed_window_is_the_smallest_that_holds(graphs):
     def connected(window):
         graph = nx.DiGraph(list(set().union(*window)))

@@ -104,6 +104,7 @@ def test_too_many_tied_combinations_are_refused_but_independent_ones_are_not():
         check_problem(problem("sin(a*b*c) <= x", **sets))
 
 
+@pytest.mark.long
 def test_a_random_expression_is_refused_or_else_convex():
     generator, accepted = np.random.default_rng(0), 0
     for _ in range(200):

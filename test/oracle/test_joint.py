@@ -96,6 +96,7 @@ def test_a_point_that_is_not_finite_is_not_proven():
 
 
 @pytest.mark.parametrize("matrix", ["[[4.9, -2.9], [3, 0]]", "S"])
+@pytest.mark.long
 def test_a_long_oscillation_is_enclosed_to_the_last_digits(matrix):
     """Intervals of doubles would be wider than 1e30 here."""
     steps = 160

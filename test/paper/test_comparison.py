@@ -33,6 +33,7 @@ def test_the_case_study_on_its_moving_network(tmp_path, capsys):
     assert "cutting-surface consensus" in (tmp_path / "new" / "errors.svg").read_text()
 
 
+@pytest.mark.long
 def test_cutting_surfaces_can_stop_outside_the_tolerance_where_algorithm_1_does_not():
     ours, *_, surfaces = compare(
         discs.discs(6, algorithm={"tolerance": 0.01, "restriction": 0.1, "reduction": 1.02})

@@ -55,6 +55,7 @@ def points(trial):
     return np.array([peer.point for peer in trial.peers.values()])
 
 
+@pytest.mark.long
 def test_cutting_planes_agree_on_the_optimum_with_a_small_basis():
     trial = run(discs(6, network={"graph": "cycle", "loss": 0.3}), CuttingPlane, 45)
     assert np.abs(points(trial) - BEST).max() < 1e-5
@@ -123,6 +124,7 @@ def test_the_projection_says_why_it_does_not_apply(constraint, cause):
         run(fleet, PrimalDual)
 
 
+@pytest.mark.long
 def test_cutting_surfaces_follow_algorithm_1s_upper_iterates():
     fleet, ours = discs(6, network={"graph": "cycle", "loss": 0.3}, algorithm=PAPER | {"stop": "method1"}), {}
 

@@ -40,10 +40,12 @@ def test_on_a_range_graph_it_takes_one_slot_for_each_hop():
 
 
 @pytest.mark.parametrize("loss", [0.0, pytest.param(0.1, marks=pytest.mark.long)])
+@pytest.mark.long
 def test_beacons_that_come_after_the_records_cost_one_repeat(loss):
     assert first_round(ring(24, loss=loss), lambda _, message: [3 if isinstance(message, Beacon) else 1]) <= 40
 
 
+@pytest.mark.long
 def test_robots_that_all_lost_their_records_do_not_take_turns():
     assert (
         first_round(ring(24, ranged=False), lambda slot, _: [1] if slot > 2 else []) <= 80

@@ -73,6 +73,7 @@ forged = st.builds(
 
 @seeded
 @given(st.lists(forged, max_size=30), st.sampled_from([KEY, None]))
+@pytest.mark.long
 def test_any_head_with_a_right_tag_leaves_the_members_heard(sent, key):
     sender, receiver = introduced(key) if key else (End(None), End(None))
     for datagram in sent:
@@ -89,6 +90,7 @@ def with_checksums(message):
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.long
 def test_mutated_messages_without_a_key_never_stop_an_agent(said, seed):
     dice, end, arrivals = random.Random(seed), End(None), 0
     for step in range(2500):
@@ -125,6 +127,7 @@ rows = st.lists(st.lists(numbers, min_size=3, max_size=4), max_size=3)
 
 @settings(seeded, max_examples=25)
 @given(st.lists(st.tuples(numbers, numbers, numbers, numbers, numbers, rows, rows) | rows, max_size=5))
+@pytest.mark.long
 def test_any_holdings_only_delay_a_run(said, claims):
     simulation = started(FLEET)
     for claim in claims:
@@ -144,6 +147,7 @@ def test_a_small_datagram_cannot_unpack_to_much():
 
 
 @pytest.mark.parametrize("size", [0, datagrams.BODY])
+@pytest.mark.long
 def test_a_flood_of_unfinished_messages_and_new_origins_holds_bounded_memory(size):
     plain, keyed, dice = End(None), End(), random.Random(0)
     tracemalloc.start()

@@ -56,6 +56,7 @@ def test_a_ring_learns_that_within_seconds_of_a_cold_start():
 
 
 @pytest.mark.parametrize("shape", [long(shape) if shape == "one link less" else shape for shape in SHAPES])
+@pytest.mark.long
 def test_they_stop_relaying_when_the_links_are_back(shape):
     simulation = running(radios := Radios(SHAPES[shape][0]), tape := Tape())
     simulation.run_for(10.5)
@@ -69,6 +70,7 @@ def test_they_stop_relaying_when_the_links_are_back(shape):
     assert not relayed(tape)
 
 
+@pytest.mark.long
 def test_a_dead_robot_is_no_reason_to_relay():
     simulation = running(Radios(EVERY), tape := Tape(), quorum="majority", timeout=2)
     simulation.run_for(2.5)

@@ -52,6 +52,7 @@ def test_at_rest_robots_repeat_no_record_and_their_links_stay_up():
     assert tape.of(Gossip) == [message for _, message, _ in tape]  # no change of neighbours
 
 
+@pytest.mark.long
 def test_on_a_good_link_a_short_run_sends_each_record_once_and_nothing_else():
     simulation = started(discs(6, algorithm=QUICK), tape := Tape())
     next_result(simulation)
@@ -165,6 +166,7 @@ def test_a_robot_that_restarts_where_only_one_way_is_left_rejoins():
 
 
 @pytest.mark.parametrize(("graph", "queue"), [long("complete", 0.4), long("complete", 5.0), ("cycle", 0.4)])
+@pytest.mark.long
 def test_a_thin_link_carries_a_run_a_second_and_loses_nothing(graph, queue):
     simulation, link = on_a_thin_link(
         discs(4, algorithm=QUICK, network={"graph": graph}, runs={"period": 1}), 300, queue

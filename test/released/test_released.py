@@ -46,6 +46,7 @@ def test_every_released_import_works(path):
     assert not hasattr(module, "never_released")
 
 
+@pytest.mark.long
 def test_a_program_with_the_released_imports_runs():
     program = """
 from drco_ros.agent.agent import Agent
@@ -68,6 +69,7 @@ print(merge(simulation.finished[0]).status in SOLVED)
 
 
 @pytest.mark.parametrize(("name", "status"), [("case6", 0), ("conflict", 1), ("rendezvous", 0)])
+@pytest.mark.long
 def test_a_released_bag_of_real_nodes_replays_as_it_did(name, status, tmp_path, monkeypatch, capsys):
     """The odometry of `rendezvous` has a covariance of zeros."""
     with tarfile.open(HERE / f"{name}.tar.xz") as archive:

@@ -109,6 +109,7 @@ def test_a_local_search():
     assert 3 <= abs(result.x["x"]) < 3.001
 
 
+@pytest.mark.long
 def test_too_many_pieces_are_refused_with_the_way_out():
     with pytest.raises(InputError, match=r"too many affine pieces, past the limit of 256; .* `norm: 1`"):
         solved(sampled(0.5, [[0] * 12, [2] * 12]), "expectation(sum(abs(y - x)))")
@@ -121,6 +122,7 @@ def test_a_convex_product_is_not_multiplied_out():
     assert result.lower - 1e-7 <= 5 - 1 / (1 + 2 * HEADS) <= result.upper + 1e-7
 
 
+@pytest.mark.long
 def test_a_maximum_that_several_terms_share_is_opened_once():
     """Each wait carries over to the next. There are 64 pieces, where each term alone would give 5,040 together."""
     waits = {f"wait{k + 1}": f"pos(wait{k} + y[{k}] - x)" for k in range(6)}

@@ -24,6 +24,7 @@ def odometry(viewer, x=0.0, frame="odom", age=0.0):
     return message
 
 
+@pytest.mark.long
 def test_the_manuals_controller_drives_only_on_a_valid_decision(processes, viewer, tmp_path):
     path = tmp_path / "meet.yaml"
     path.write_text(manual("docs/acting.md", "yaml"))

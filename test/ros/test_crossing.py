@@ -11,6 +11,7 @@ pytest.importorskip("mujoco", reason="MuJoCo is absent")
 PAIR = ROOT / "test" / "crossing" / "pair.yaml"
 
 
+@pytest.mark.long
 def test_two_robots_pass_each_other_and_an_obstacle_through_a_cut(processes):
     crossing = processes.drco("crossing", PAIR, "--cut", "--seed", 1, "--json", "--time-limit", 80)
     assert crossing.end() == 0, crossing.out

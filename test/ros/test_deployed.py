@@ -39,6 +39,7 @@ def test_five_start_and_the_sixth_comes_late_each_with_its_own_entry(processes, 
     assert [agent.end() for agent in agents] == [0] * 6
 
 
+@pytest.mark.long
 def test_a_robot_killed_in_a_run_rejoins(processes, viewer):
     flags = ("--graph", "cycle", "--loss", "0.3")
     iterates = viewer.read(msg.Iterate, "/robot3/drco/iterate")
@@ -55,6 +56,7 @@ def test_a_robot_killed_in_a_run_rejoins(processes, viewer):
     assert results[0]["run"] > 1
 
 
+@pytest.mark.long
 def test_robots_whose_settings_differ_say_so(processes, viewer, tmp_path):
     path = write_discs(tmp_path, 2)
     first = processes.agent(path, "robot1")
@@ -75,6 +77,7 @@ sys.exit(drco_ros.serve(sys.argv[1], "robot2"))
 """
 
 
+@pytest.mark.long
 def test_a_robot_relays_and_stops_while_it_computes(processes, viewer, tmp_path):
     path = write_discs(tmp_path, 3, network={"graph": "cycle"})
     busy = processes.start(sys.executable, "-c", BUSY_ROBOT, path)
@@ -147,6 +150,7 @@ rclpy.spin(node)
 """
 
 
+@pytest.mark.long
 def test_fast_data_gives_a_stream_of_results_past_a_frozen_viewer(pair, processes, viewer):
     frozen = processes.start(sys.executable, "-c", FROZEN_VIEWER)
     agents = pair(on_change=True)
@@ -165,6 +169,7 @@ def test_fast_data_gives_a_stream_of_results_past_a_frozen_viewer(pair, processe
     assert len({result["upper"] for result in results}) > len(results) / 2
 
 
+@pytest.mark.long
 def test_bad_messages_are_counted_and_do_no_harm(processes, viewer, tmp_path):
     path = write_discs(tmp_path, 2, live=True, algorithm={"stop": "method1"})  # under `gap`, nobody reads the counters
     agents = [processes.agent(path, "robot1")]
@@ -193,6 +198,7 @@ def test_bad_messages_are_counted_and_do_no_harm(processes, viewer, tmp_path):
     assert common_results(agents)[0]["run"] <= 2  # the bad reading may have ended the first
 
 
+@pytest.mark.long
 def test_the_manuals_program_reads_results_and_asks_for_a_run(pair, processes):
     pair()
     (program,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "ros.md").read_text(), re.DOTALL)

@@ -31,6 +31,7 @@ def test_the_portfolio_with_a_fifth_of_the_packets_lost(processes, new_hosts):
     assert independent_violation(path, first["x"]) <= 1e-7
 
 
+@pytest.mark.long
 def test_a_real_partition_heals(processes, new_hosts):
     hosts = new_hosts(SIX)
     agents = start(processes, hosts, CASE6, "--stop", "gap", "--period", "0.5", "--timeout", "1")

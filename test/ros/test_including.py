@@ -71,6 +71,7 @@ def start(processes, folder, process, *parents):
     return processes.drco(*process.arguments, "--json", "--ros-args", *rules)
 
 
+@pytest.mark.long
 def test_included_robots_meet_and_record_under_a_parents_parameters(processes, viewer, tmp_path):
     fleet = {"fleet": str(write_discs(tmp_path, 2)), "tolerance": "0.5"}
     robot, recorder = include(fleet | {"name": "robot1", "record": str(tmp_path / "bag")}, "/team/robot1").processes
@@ -85,6 +86,7 @@ def test_included_robots_meet_and_record_under_a_parents_parameters(processes, v
     assert json.loads(recording.out)["x"] == until(robots[0].latest)["x"]
 
 
+@pytest.mark.long
 def test_robots_under_unlike_namespaces_say_that_they_will_never_meet(processes, tmp_path):
     path = write_discs(tmp_path, 2)
     first, _ = (

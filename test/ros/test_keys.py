@@ -126,6 +126,7 @@ def test_a_robot_that_waits_says_that_the_keys_differ(viewer, tmp_path):
 
 
 @pytest.mark.parametrize("links", ["loopback", "the robots' own"])
+@pytest.mark.long
 def test_drco_run_records_a_bag_that_passes_the_audit(processes, tmp_path, links):
     """No packet goes to the robots' own addresses: there the links go over DDS, with the key."""
     write_key(tmp_path / "fleet.key")

@@ -24,6 +24,7 @@ def run(processes, *arguments, status=0):
     return json.loads(process.out)
 
 
+@pytest.mark.long
 def test_six_processes_solve_the_bundled_case_while_another_run_goes_on(processes):
     other = processes.drco("run", "--graph", "cycle", "--stop", "gap", "--loss", "0.3")
     result = run(processes)
@@ -47,12 +48,14 @@ def test_problems_with_an_optimum(processes, name):
     assert independent_violation(path, result["x"]) <= 1e-7
 
 
+@pytest.mark.long
 def test_a_conflict_is_named(processes):
     path = PROBLEMS / "hard" / "conflict.yaml"
     result = run(processes, path, status=1)
     assert (result["status"], sorted(result["conflict"])) == ("infeasible", reference(path)["conflict"])
 
 
+@pytest.mark.long
 def test_robots_drive_to_their_meeting_point_and_plan_again(processes):
     first = json.loads(
         subprocess.check_output([sys.executable, "-m", "drco_ros", "simulate", "rendezvous", "--count=1", "--json"])
@@ -62,11 +65,13 @@ def test_robots_drive_to_their_meeting_point_and_plan_again(processes):
     assert result["upper"] < 0.8 * first["lower"]  # less of the way is left
 
 
+@pytest.mark.long
 def test_the_target_is_located_again_on_request(processes):
     result = run(processes, "locate", "--count", "3")
     assert (result["status"], result["run"]) == ("solved", 3)
 
 
+@pytest.mark.long
 def test_a_partition_that_lasts_is_a_timeout(processes, tmp_path):
     result = run(processes, write_discs(tmp_path, 3, network=CUT_OFF), "--timeout", "0.5", status=1)
     assert (result["status"], result["x"]) == ("timeout", None)
@@ -112,6 +117,7 @@ MOMENTS = {
 
 
 @pytest.mark.parametrize("moment", MOMENTS)
+@pytest.mark.long
 def test_ctrl_c_leaves_no_traceback_and_no_process(endless, moment):
     process = endless()
     MOMENTS[moment](process)
@@ -120,6 +126,7 @@ def test_ctrl_c_leaves_no_traceback_and_no_process(endless, moment):
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.long
 def test_the_nodes_do_not_outlive_the_command(endless, number):
     process = endless()
     linked(process)
@@ -136,6 +143,7 @@ def test_a_node_that_dies_ends_the_run(endless):
     assert process.descendants() == []
 
 
+@pytest.mark.long
 def test_without_ros_the_command_says_what_is_missing(processes):
     code = "import sys; sys.modules['rclpy'] = None; from drco_ros.cli.main import main; sys.exit(main(['run']))"
     process = processes.start(sys.executable, "-c", code)

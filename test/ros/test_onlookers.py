@@ -36,6 +36,7 @@ def assert_replayed(bags, path, live):
     return found
 
 
+@pytest.mark.long
 def test_a_real_runs_bag_holds_everything(processes, tmp_path):
     run = processes.drco("run", "--graph", "cycle", "--record", tmp_path / "bag", "--json")
     assert run.end() == 0
@@ -45,6 +46,7 @@ def test_a_real_runs_bag_holds_everything(processes, tmp_path):
     assert len(found.delays) == live["rounds"]
 
 
+@pytest.mark.long
 def test_markers_and_live_data_of_a_run(processes, viewer, domain, tmp_path):
     arrays = viewer.read(MarkerArray, "/drco/markers")
     # Six seconds of runs: DDS can take three to introduce the viewer.
@@ -103,6 +105,7 @@ def screen(output):
 
 
 @pytest.mark.usefixtures("domain")
+@pytest.mark.long
 def test_a_terminal_gets_a_table_that_is_redrawn_in_place(tmp_path):
     path = write_discs(tmp_path, 2, algorithm={"stop": "method1", "tolerance": 0.01})
     ours, theirs = pty.openpty()

@@ -32,6 +32,7 @@ TANKS = {
 
 
 @pytest.mark.parametrize("inner", ["exchange", pytest.param("private", marks=pytest.mark.long)])
+@pytest.mark.long
 def test_split_files_follow_live_data_through_restarts(processes, viewer, tmp_path, inner):
     path = written(tmp_path, {**TANKS, "algorithm": {"inner": inner, "tolerance": 1e-4}})
     assert main(["split", str(path), str(tmp_path / "own")]) == 0
@@ -58,6 +59,7 @@ def test_split_files_follow_live_data_through_restarts(processes, viewer, tmp_pa
             run, fills = plans_after(run)
 
 
+@pytest.mark.long
 def test_the_platoon_publishes_each_trucks_plan_as_a_path(processes, viewer):
     paths, decisions = viewer.read(Path, "/truck2/drco/path"), viewer.read(Decision, "/truck2/drco/decision")
     for number in range(1, 5):

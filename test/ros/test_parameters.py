@@ -131,12 +131,14 @@ def test_the_name_must_agree_with_the_namespace(configure):
         configure(*OWN, name="robot2")
 
 
+@pytest.mark.long
 def test_the_command_fails_loudly(processes):
     process = processes.drco("agent", "--ros-args", *OWN, "-p", "stop:=gapp")
     assert process.end() == 2
     assert "node /robot1/drco: parameter stop: `gapp` is not a valid choice; did you mean `gap`?" in process.err
 
 
+@pytest.mark.long
 def test_a_fleet_can_live_in_a_namespace_and_have_names_that_ros_does_not_allow(processes, tmp_path):
     path = write_discs(tmp_path, 2, name="no: 1 é.yaml")
     path.write_text(path.read_text().replace("robot1", "'no'").replace("robot2", "2nd-rover"))
@@ -171,6 +173,7 @@ def test_sros2_reads_the_policy():
     assert granted[:6] == [granted[0]] * 6 and plan.DECISION in granted[0]
 
 
+@pytest.mark.long
 def test_what_a_launch_file_starts(processes, viewer):
     """The plan's command lines, the topics and parameters that they give, and that the SROS2 policy covers them."""
     changes = {"graph": "cycle", "loss": "0", "stop": "method1"}

@@ -38,6 +38,7 @@ def solved_by_all(agents, after=0):
 
 
 @pytest.mark.parametrize("channel", ["one-way ring", *(long(name) for name in CHANNELS if name != "one-way ring")])
+@pytest.mark.long
 def test_a_fleet_solves_from_a_cold_start_and_again_after_a_restart(processes, new_hosts, tmp_path, channel):
     robots, spoil = CHANNELS[channel]
     hosts = new_hosts(names(robots))
@@ -62,6 +63,7 @@ def test_a_fleet_solves_from_a_cold_start_and_again_after_a_restart(processes, n
     assert not any("no key" in agent.err for agent in agents)
 
 
+@pytest.mark.long
 def test_what_is_wrong_with_an_address_is_said(processes, new_hosts, tmp_path):
     """The host is a namespace, and has no route to the second robot."""
     hosts = new_hosts(["robot1"])

@@ -2,6 +2,7 @@
 
 import signal
 
+import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nodes import until
 from rosbags.highlevel import AnyReader
@@ -31,6 +32,7 @@ agents:
 """
 
 
+@pytest.mark.long
 def test_a_pose_latched_earlier_a_private_topic_and_the_decision_are_recorded(processes, viewer, tmp_path):
     path, bag = tmp_path / "fleet.yaml", tmp_path / "bag"
     path.write_text(STANDING)

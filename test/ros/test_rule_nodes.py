@@ -23,6 +23,7 @@ FLEET = {
 }
 
 
+@pytest.mark.long
 def test_the_decision_holds_the_rule(processes, viewer, tmp_path):
     decisions = viewer.read(Decision, "/drone/drco/decision")
     path = written(tmp_path, FLEET)

@@ -14,6 +14,7 @@ from searches.whole import endless
 from support import PROBLEMS, needs_solvers
 
 
+@pytest.mark.long
 def test_feasible_reaches_the_result_the_decision_the_action_and_diagnostics(processes, viewer):
     decisions = viewer.read(Decision, "/east/drco/decision")
     _, east = (processes.agent(PROBLEMS / "nonconvex" / "head_on.yaml", name) for name in ("west", "east"))
@@ -30,6 +31,7 @@ def test_feasible_reaches_the_result_the_decision_the_action_and_diagnostics(pro
 
 @needs_solvers
 @pytest.mark.parametrize("cost", ["sum(abs(weights @ pick - halves))", "sum_squares(weights @ pick - halves)"])
+@pytest.mark.long
 def test_the_leader_relays_during_a_long_search_and_can_be_cancelled_and_stopped(processes, viewer, tmp_path, cost):
     document = endless(cost)
     document["agents"]["far"] = None  # it hears the guard only through the leader

@@ -49,6 +49,7 @@ def host(processes):
     return SealedHost(processes)
 
 
+@pytest.mark.long
 def test_robots_free_their_shared_memory_though_a_peer_is_frozen(processes, host, tmp_path):
     path = write_discs(tmp_path, 2, runs={"period": 0.1})
     first, frozen = (processes.agent(path, name, **host.inside) for name in ("robot1", "robot2"))
@@ -75,6 +76,7 @@ sys.exit(main(["agent", *sys.argv[1:]]))
     [(CASE6, "--name", "robot1"), ("--ros-args", "-r", "__ns:=/robot1", "-p", f"fleet:={CASE6}")],
     ids=["before DDS starts", "after DDS has started"],
 )
+@pytest.mark.long
 def test_a_signal_cuts_the_reading_of_a_file_short(processes, host, arguments):
     node = processes.start(
         *host.inside["prefix"], sys.executable, "-c", SLOW_READER, *arguments, env=host.inside["env"]
@@ -121,11 +123,13 @@ def deadlock(*_):
 """
 
 
+@pytest.mark.long
 def test_a_node_ends_though_its_teardown_is_stuck(processes):
     code = f"{SERVED}session.Session.__exit__ = deadlock\ndrco_ros.serve(sys.argv[1], 'robot1')\nsys.exit(3)"
     assert processes.start(sys.executable, "-c", code, CASE6).end() == 0
 
 
+@pytest.mark.long
 def test_a_program_goes_on_after_serve_with_its_own_handlers_and_no_timer(processes):
     code = f"""{SERVED}
 close = robot.RobotNode.close

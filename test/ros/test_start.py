@@ -130,6 +130,7 @@ except KeyboardInterrupt:
 """
 
 
+@pytest.mark.long
 def test_the_programs_own_signals_and_rclpy_are_left_alone(processes, tmp_path):
     path = tmp_path / "one.yaml"
     path.write_text("{format: 1, variables: {x: {lower: 1, upper: 2}}, agents: {robot1: {objective: x}}}")
@@ -174,5 +175,6 @@ lingering = Lingering()
 """
 
 
+@pytest.mark.long
 def test_a_program_may_end_in_the_middle_of_a_solve(processes):
     assert processes.start(sys.executable, "-c", HASTY).end() == 0

@@ -40,6 +40,7 @@ def play(viewer, path, listened):
                 publishers[connection.topic].publish(bytes(data))
 
 
+@pytest.mark.long
 def test_a_played_bag_feeds_a_watch_that_comes_late(processes, viewer, tmp_path):
     with Recorder(tmp_path / "bag", discs(2), "simulate") as recorder:
         live = simulate(discs(2), [recorder]).to_json()
@@ -98,6 +99,7 @@ with Session("sensor", bare=True) as sensor, Session("robot", bare=True) as robo
 
 
 @pytest.mark.usefixtures("discovery_server")
+@pytest.mark.long
 def test_behind_a_discovery_server(processes, tmp_path):
     path = write_discs(tmp_path, 2)
     watch = processes.drco("watch", "--count", 1, "--json")
@@ -122,6 +124,7 @@ with Session("sensor", bare=True) as sensor:
 
 
 @pytest.mark.usefixtures("discovery_server")
+@pytest.mark.long
 def test_a_robot_behind_a_discovery_server_gets_a_latched_reading_and_notices_its_twin(processes, tmp_path):
     path = write_discs(tmp_path, 1, live=True, runs={"on_change": True})
     sensor = processes.start(sys.executable, "-c", LATCHED_TARGET)

@@ -29,6 +29,7 @@ BOTH_SOLVERS = pytest.mark.parametrize(
     ("inner", "deadline"),
     [("exchange", 0.001), ("exchange", 0.2), ("admm", 0.001), pytest.param("admm", 0.2, marks=pytest.mark.long)],
 )
+@pytest.mark.long
 def test_a_run_ends_with_its_best_proven_point_and_a_valid_decision(inner, deadline):
     fleet = discs(
         6, algorithm=SLOW | {"inner": inner}, runs={"deadline": deadline}, network={"graph": "cycle", "loss": 0.2}
@@ -41,6 +42,7 @@ def test_a_run_ends_with_its_best_proven_point_and_a_valid_decision(inner, deadl
     assert all(agent.decision.valid for agent in simulation.agents.values())
 
 
+@pytest.mark.long
 def test_a_later_deadline_gives_a_better_point_and_a_generous_one_changes_nothing():
     results = [
         next_result(started(discs(3, algorithm=SLOW | {"tolerance": 1e-4}, runs={"deadline": each})))
@@ -72,6 +74,7 @@ def test_a_majority_says_that_its_point_is_partial():
     assert (result.status, result.excluded, result.safe) == ("feasible_partial", ("robot2",), True)
 
 
+@pytest.mark.long
 def test_private_plans_fit_together_at_the_deadline():
     path = PROBLEMS / "coupled" / "pev_charging.yaml"
     result = next_result(started(load(path, inner="private", deadline=0.01)))
@@ -95,6 +98,7 @@ def test_a_deadline_ends_a_long_search_with_the_solvers_best_point(cost, tmp_pat
 
 @needs_solvers
 @BOTH_SOLVERS
+@pytest.mark.long
 def test_rounds_go_on_during_a_long_search_and_a_cancel_ends_it(cost):
     fleet = override(read(endless(cost)), {"timeout": 0.1})
     earlier = THREADS.running.copy()

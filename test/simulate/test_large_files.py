@@ -45,6 +45,7 @@ def test_a_ring_of_a_hundred_radios_is_solved():
     assert result.x["spot"] == pytest.approx([3.5, 0], abs=1e-3)
 
 
+@pytest.mark.long
 def test_aliases_cannot_repeat_work_past_the_limit_of_the_whole_fleet(monkeypatch, capsys):
     monkeypatch.setattr(limits, "FLEET_ENTRIES", 50_000_000)
     assert main(["check", str(LARGE / "work_by_aliases.yaml")]) == 2
@@ -61,6 +62,7 @@ def test_a_robot_that_is_compiled_again_counts_once(monkeypatch):
         fleet.problem("c")
 
 
+@pytest.mark.long
 def test_a_sum_of_thousands_of_terms_is_read():
     terms = "".join(f" {'+-'[k % 3 == 0]} {k}e-3" for k in range(5000))
     total = sum((-k if k % 3 == 0 else k) / 1000 for k in range(5000))
@@ -78,6 +80,7 @@ def test_brackets_change_no_value():
     assert eval(bracketed(text)) == pytest.approx(eval(text), rel=1e-12)
 
 
+@pytest.mark.long
 def test_long_work_says_what_it_is_doing(monkeypatch, capsys):
     monkeypatch.setattr(ticker, "PERIOD", 0.001)
     assert main(["simulate"]) == 0
@@ -89,6 +92,7 @@ def test_long_work_says_what_it_is_doing(monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("graph", ["range", "cycle"])
+@pytest.mark.long
 def test_what_a_perfect_channel_spares_the_robots_changes_no_byte(monkeypatch, graph):
     def transcript():
         said = []

@@ -27,6 +27,7 @@ def outside(*constraints, objective="sum_squares(x - [0.1, 0])", variables=X, **
 
 
 @pytest.mark.parametrize("name", ["head_on", long("swap4"), "obstacles"])
+@pytest.mark.long
 def test_a_given_problem_is_feasible_near_its_typical_cost_on_a_lossy_ring(name):
     path = PROBLEMS / "nonconvex" / f"{name}.yaml"
     result, expected = simulate(load(path, graph="cycle", loss=0.2)), reference(path)
@@ -90,6 +91,7 @@ def test_what_does_not_bind_or_is_convex_is_still_solved(setting):
     assert simulate(load(CASE6, nonconvex=setting, stop="gap", schedule="adaptive")).solved
 
 
+@pytest.mark.long
 def test_a_failed_local_search_is_never_called_infeasible():
     result = simulate(outside("norm(x + y) >= 1", "norm(x) <= 1.1", nonconvex="local"))
     assert (result.status, result.x, result.conflict) == ("unproven", None, ())
@@ -132,6 +134,7 @@ def test_a_later_run_starts_from_the_last_plan():
     assert warm.iterations < cold.iterations
 
 
+@pytest.mark.long
 def test_unlike_processors_hold_one_point():
     backends = {"user": unlike_processor(3), "guard": unlike_processor(7)}
     result = next_result(started(outside("norm(x + y) >= 1", nonconvex="local"), backends=backends))
@@ -175,6 +178,7 @@ def test_only_global_takes_a_curved_equality():
 
 
 @needs_solvers
+@pytest.mark.long
 def test_a_global_search_that_spends_its_budget_keeps_its_best_point(tmp_path):
     path = written(tmp_path, swap(robots=2, steps=6))
     result = simulate(load(path, nonconvex="global", proof_budget=30))

@@ -23,6 +23,7 @@ def assert_encloses(result, optimum):
 
 
 @pytest.mark.parametrize("path", problem_files("coupled"))
+@pytest.mark.long
 def test_exchange_solves_a_given_problem_to_the_default_tolerance(path):
     result = simulate(load(path))
     assert_plans_fit(path, result)
@@ -31,6 +32,7 @@ def test_exchange_solves_a_given_problem_to_the_default_tolerance(path):
 
 
 @pytest.mark.parametrize("path", problem_files("coupled", slow=["platoon", "formation"]))
+@pytest.mark.long
 def test_private_solves_a_given_problem_on_a_lossy_ring(path):
     optimum = reference(path)["objective"]
     result = simulate(load(path, inner="private", graph="cycle", loss=0.1, tolerance=1e-3 * optimum))
@@ -84,6 +86,7 @@ def test_robots_with_nothing_to_decide_and_entries_with_no_limit(inner):
 
 
 @BOTH
+@pytest.mark.long
 def test_inequalities_that_leave_no_room_need_none_without_uncertainty(inner):
     agents = {name: {"objective": f"(x - {at})**2"} for name, at in zip("ab", (1, 4), strict=True)}
     each = {"variables": X, "constraints": ["x <= other.x"], "uses": {"r": "x"}}
@@ -163,6 +166,7 @@ def test_unlike_processors_hold_parts_of_one_point(inner, stop, tmp_path):
     assert_plans_fit(path, result)
 
 
+@pytest.mark.long
 def test_a_warm_run_takes_fewer_rounds_and_follows_the_data():
     simulation = started(load(ROOT / "config" / "charging.yaml", tolerance=1e-2))
     cold = next_result(simulation)
@@ -179,6 +183,7 @@ def test_a_warm_run_takes_fewer_rounds_and_follows_the_data():
     assert next_result(simulation).upper == pytest.approx(fuller.upper, abs=1e-2)
 
 
+@pytest.mark.long
 def test_a_warm_run_with_copies_takes_fewer_rounds():
     document = convoy(3, 5)
     document["agents"]["van_2"]["data"]["start"] = {"topic": "start", "type": "number", "initial": -14}
@@ -239,6 +244,7 @@ def test_files_with_other_limits_are_a_mismatch():
     assert "limit of grid" in simulation.collector.latest["room1"].reason
 
 
+@pytest.mark.long
 def test_private_with_shared_variables_alone_is_admm():
     first, second = (
         simulate(load(ROOT / "config" / "case6.yaml", inner=name, schedule="adaptive", stop="gap"))

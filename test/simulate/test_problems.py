@@ -70,6 +70,7 @@ def test_units_offsets_and_generous_bounds_change_nothing(shift, scale, wide):
     assert np.linalg.norm(result.x["x"] - shift) <= scale
 
 
+@pytest.mark.long
 def test_the_robots_of_the_rendezvous_plan_safely_and_meet():
     fleet, tape = load(ROOT / "config" / "rendezvous.yaml"), Tape()
     simulation = Simulation(fleet, [tape])

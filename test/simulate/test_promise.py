@@ -54,6 +54,7 @@ def test_the_promise_holds_on_any_network_and_any_processors(network, stop, sche
 
 
 @pytest.mark.parametrize("first", [0, *map(long, range(10, 200, 10))])
+@pytest.mark.long
 def test_seeded_fault_schedules(first):
     trials = [trial(seed) for seed in range(first, first + 10) if not missing_solver(seed)]
     assert [(each.seed, each.broken) for each in trials if each.broken] == []

@@ -26,6 +26,7 @@ def transcript(seed, shared):
 
 
 @pytest.mark.parametrize("fleet", [0, 9, *map(long, [1, 2, 3, 4, 6, 19])])
+@pytest.mark.long
 def test_robots_that_share_their_work_say_the_same_bytes_as_those_that_do_not(fleet):
     if missing_solver(fleet):
         pytest.skip("the mixed solver is not installed")
@@ -105,6 +106,7 @@ def test_a_file_of_something_else_is_refused_and_left_as_it_is(tmp_path, change,
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.long
 def test_a_signal_ends_all_processes_and_tells_what_was_finished(tmp_path, stop):
     path = tmp_path / "stress.jsonl"
     command = [sys.executable, "-m", "drco_ros", "stress", "--schedules", "1000", "--jobs", "1", "--json", "--resume"]

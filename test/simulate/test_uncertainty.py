@@ -39,6 +39,7 @@ def test_a_given_problem_under_admm(path):
 
 
 @pytest.mark.parametrize("name", ["hull_rendezvous", "cvar_battery_reserve", long("production_inventory")])
+@pytest.mark.long
 def test_each_robot_needs_only_its_own_file(name, tmp_path):
     path = PROBLEMS / "uncertainty" / f"{name}.yaml"
     assert main(["split", str(path), str(tmp_path)]) == 0

@@ -24,6 +24,7 @@ MOST = {"objective": "-n"}
 
 
 @pytest.mark.parametrize("path", problem_files("integer"))
+@pytest.mark.long
 def test_a_given_problem_reaches_its_reference_on_a_lossy_ring(path):
     result, expected = simulate(load(path, graph="cycle", loss=0.2)), reference(path)
     assert result.status == expected["status"]
@@ -174,6 +175,7 @@ def test_a_solver_that_is_too_old_is_named_with_how_to_upgrade(monkeypatch, obje
     assert f"or later, not 1.8.0; run `pip install --upgrade {package}`" in result.reason
 
 
+@pytest.mark.long
 def test_a_solver_is_loaded_only_when_it_is_needed():
     program = (
         "import sys, drco_ros\n"

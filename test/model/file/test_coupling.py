@@ -136,6 +136,7 @@ def test_a_bound_is_derived_through_another_robots_variable():
         ({"data": {"table": list(range(600))}}, "expands past the limit of 500,000 values"),
     ],
 )
+@pytest.mark.long
 def test_each_cannot_multiply_the_work_without_limit(tmp_path, each, message):
     each = {"variables": {"x": {"lower": 0, "upper": 1}}, **each}
     document = {"each": each, "agents": {f"r{number}": None for number in range(1000)}}
@@ -143,6 +144,7 @@ def test_each_cannot_multiply_the_work_without_limit(tmp_path, each, message):
         load(written(tmp_path, document))
 
 
+@pytest.mark.long
 def test_split_keeps_just_what_another_robot_must_know(tmp_path):
     assert main(["split", str(PROBLEMS / "coupled" / "platoon.yaml"), str(tmp_path)]) == 0
     own = load(tmp_path / "truck3.yaml")

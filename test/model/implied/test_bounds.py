@@ -135,6 +135,7 @@ def corners(a, b):
                 yield x, y
 
 
+@pytest.mark.long
 def test_no_corner_of_a_random_polygon_is_cut_off_and_the_solvers_last_digits_do_not_matter(monkeypatch):
     generator, linprog = np.random.default_rng(0), optimize.linprog
 
