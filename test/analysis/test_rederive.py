@@ -17,6 +17,7 @@ from support import CASE6, PROBLEMS, ROOT, long, needs_solvers
 
 EXPLAIN = PROBLEMS / "explain"
 CONFLICT = EXPLAIN / "two_in_conflict.yaml"
+WITH_A_GAP = {"stop": "method1"}  # under `gap`, whole rows bring `upper` so near that it would be no false `lower`
 
 
 def raised(share):
@@ -51,7 +52,7 @@ def test_a_lower_bound_that_is_consistent_and_too_high_fails_only_with_the_file(
     [
         (PROBLEMS / "nonconvex" / "head_on.yaml", {}, "the relaxation that it comes from"),
         long(PROBLEMS / "hard" / "spike.yaml", {"tolerance": 0.01}, "costs only"),
-        long(ROOT / "config" / "rendezvous.yaml", {"count": 1}, "costs only"),
+        long(ROOT / "config" / "rendezvous.yaml", {"count": 1, **WITH_A_GAP}, "costs only"),
         long(ROOT / "config" / "charging.yaml", {"tolerance": 0.5}, "costs only"),
         long(PROBLEMS / "uncertainty" / "cvar_battery_reserve.yaml", {"tolerance": 0.01}, "costs only"),
         pytest.param(
@@ -204,7 +205,7 @@ def test_a_solve_that_could_not_be_made_is_not_remembered_as_an_answer(tmp_path,
 def test_a_false_bound_does_not_pass_by_the_readings_of_a_moment_before(tmp_path, replayed):
     """The robots drive toward the meeting point, so older readings have a larger optimum."""
     path = ROOT / "config" / "rendezvous.yaml"
-    live = record(tmp_path / "bag", load(path, count=2))
+    live = record(tmp_path / "bag", load(path, count=2, **WITH_A_GAP))
 
     def bold(result):
         result.lower = result.upper if result.run == live["run"] else result.lower
