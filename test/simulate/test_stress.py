@@ -8,13 +8,14 @@ import time
 
 import pytest
 
+from drco_ros.agent.inputs import compile_problem
 from drco_ros.cli.main import main
 from drco_ros.model.errors import InputError
 from drco_ros.protocol import codec
 from drco_ros.simulate import campaign, subjects
 from drco_ros.simulate.campaign import Logbook, Tally, batches
 from drco_ros.simulate.faults import HAZARDS, trial
-from drco_ros.simulate.subjects import KINDS, kind_of, missing_solver
+from drco_ros.simulate.subjects import CONVEX, KINDS, kind_of, missing_solver, subject_of
 from mutants import MUTANTS, broken
 from support import long
 
@@ -122,3 +123,12 @@ def test_a_signal_ends_all_processes_and_tells_what_was_finished(tmp_path, stop)
 @pytest.mark.parametrize("seed", [141_002, 90_079], ids=["a reading is still fresh", "a twin's proof lapses"])
 def test_run_numbers_are_watched_only_once_the_healed_fleet_has_stopped(seed):
     assert trial(seed).broken == ()
+
+
+@pytest.mark.parametrize("seed", [500, 503, 506, 509, 516, 519])
+def test_the_later_fleets_have_every_kind_too_and_the_case_study_as_printed(seed):
+    if solver := missing_solver(seed):
+        pytest.skip(f"{solver.name} is absent")
+    subject = subject_of(seed)
+    assert trial(seed).broken == ()
+    assert subject.kind != CONVEX or compile_problem(subject.fleet, "robot1", None).enters_whole

@@ -83,7 +83,7 @@ def _subject(seed: int) -> StruckFleet:
     robots = dice.choice(_ROBOTS)
     content = _document(dice, seed, min(robots, 3) if kind in (PRIVATE, GLOBAL) else robots)
     witness = _pose(kind, content, dice)
-    if seed % FLEETS >= FLEETS // 2:
+    if kind == CONVEX and seed % FLEETS >= FLEETS // 2:
         spell_as_printed(content)
     fleet = read_fleet(Node.of(content))
     places = {name: [(dice.uniform(-3, 3), dice.uniform(-6, 6)) for _ in range(_PLACES)] for name in fleet.roster}
