@@ -125,7 +125,7 @@ def test_run_numbers_are_watched_only_once_the_healed_fleet_has_stopped(seed):
     assert trial(seed).broken == ()
 
 
-@pytest.mark.parametrize("seed", [500, 503, 506, 509, 516, 519])
+@pytest.mark.parametrize("seed", [501, 503, 506, 509, 516, 519])
 def test_the_later_fleets_have_every_kind_too_and_the_case_study_as_printed(seed):
     if solver := missing_solver(seed):
         pytest.skip(f"{solver.name} is absent")
