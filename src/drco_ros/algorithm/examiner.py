@@ -75,7 +75,7 @@ class Examiner:
     def _that_fit(self, surfaces: tuple[Surface, ...], iteration: int) -> tuple[Surface, ...]:
         """As many as one record holds. They take turns, and those that are left out are found again."""
         stride, chosen = 1, surfaces
-        while len(self._inner.offer(chosen)) > HALF:
+        while chosen and len(self._inner.offer(chosen)) > HALF:
             if len(chosen) == 1:
                 worst = chosen[0].scenarios[:1]
                 block, _ = self._run.local.rows[chosen[0].row].surfaces.block(worst)

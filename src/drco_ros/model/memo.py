@@ -14,6 +14,7 @@ import numpy as np
 
 T = TypeVar("T")
 _MISSING = object()
+_BY_CONTENTS = {np.ndarray, tuple, list, dict}
 
 
 class Memo:
@@ -51,7 +52,7 @@ def _key(value: Any) -> Hashable:
     if kind is np.ndarray:
         return value.shape, value.tobytes()
     if kind is tuple or kind is list:
-        return tuple(map(_key, value))
+        return tuple([_key(each) if type(each) in _BY_CONTENTS else each for each in value])
     if kind is dict:
         return tuple(value), tuple(map(_key, value.values()))
     return value  # type: ignore[no-any-return]

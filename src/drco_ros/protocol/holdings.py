@@ -65,10 +65,12 @@ class Holdings:
         return False
 
     def text(self, load: Load) -> str:
-        whole = [[*key, authors] for key, authors in self.whole.items()]
-        partial = [[*key, pieces] for key, pieces in self.partial.items()]
-        said = [*self.position, self.hears, round(1000 * load.wait), int(load.overflows), whole, partial]
-        return f"{_MARK}{said}}}".replace(" ", "")  # lists of whole numbers print as JSON
+        """JSON, written out here because `json.dumps` takes several times as long."""
+        whole = ",".join([f"[{run},{number},{authors}]" for (run, number), authors in self.whole.items()])
+        partial = ",".join([f"[{run},{number},{by},{bits}]" for (run, number, by), bits in self.partial.items()])
+        run, number = self.position
+        milliseconds = round(1000 * load.wait)
+        return f"{_MARK}[{run},{number},{self.hears},{milliseconds},{int(load.overflows)},[{whole}],[{partial}]]}}"
 
 
 def is_holdings(profile: Profile) -> bool:

@@ -52,7 +52,7 @@ class Listeners:
         return bool(holdings.hears >> self._me & 1)
 
     def all_heard(self, now: float) -> bool:
-        return len({listener for listener, _ in self._recent(self._said, now)}) == len(self._said)
+        return len(dict(self._recent(self._said, now))) == len(self._said)
 
     def heard_by_all(self, listeners: Iterable[str], now: float) -> int:
         """The robots, as bits, that none of these has lately said it does not hear."""
@@ -111,9 +111,9 @@ class Listeners:
                 known.append((max(holdings.position, written), ~spared, holdings))
         return known
 
-    def _recent(self, listeners: Iterable[str], now: float) -> Iterator[tuple[str, Holdings]]:
+    def _recent(self, listeners: Iterable[str], now: float) -> list[tuple[str, Holdings]]:
         since = now - self._pace.stretched(SILENCE, now)
-        return ((name, said.holdings) for name in listeners for said in self._said[name].values() if said.when > since)
+        return [(name, said.holdings) for name in listeners for said in self._said[name].values() if said.when > since]
 
     def _lacks_any(self, holdings: Holdings) -> bool:
         return holdings.lacks_any(self._rounds.held, self._index)

@@ -12,8 +12,6 @@ all the others, a fleet that lost its records at once would send them again one 
 
 from __future__ import annotations
 
-import bisect
-import itertools
 import math
 import random
 from collections.abc import Iterator, Mapping
@@ -156,13 +154,23 @@ class Repeats:
             self._bytes = pace.cost(sum(map(piece_size, wanted)))
         packets = list(pieces.packets(wanted))
         self._random.shuffle(packets)  # or a queue that overflows would lose the same ones each time
-        costs = list(itertools.accumulate([pace.cost(sum(map(piece_size, each))) for each in packets]))
-        self._packets = min(len(packets), 1 + bisect.bisect(costs, pace.budget.room(now)))
-        if packets:
-            pace.budget.spend(costs[self._packets - 1], now)
-        self._rest = list(itertools.chain(*packets[self._packets :]))
+        self._packets = self._pay_for(packets, now)
+        self._rest = [piece for packet in packets[self._packets :] for piece in packet]
         self._next_repeat = max(now, pace.budget.paid_until) if self._rest else self._later(now)
         return packets[: self._packets]
+
+    def _pay_for(self, packets: list[Packet], now: float) -> int:
+        """Charges the budget with as many as it has room for, and one more. Returns that number."""
+        pace = self._pace
+        room, cost, paid = pace.budget.room(now), 0, 0
+        for packet in packets:
+            cost += pace.cost(sum(map(piece_size, packet)))
+            paid += 1
+            if cost > room:
+                break
+        if paid:
+            pace.budget.spend(cost, now)
+        return paid
 
     def _unechoed(self, now: float) -> Iterator[Record]:
         """A listener seldom misses a piece three times, and a crowd whose robots all repeat it holds itself up."""

@@ -79,8 +79,8 @@ class Rounds:
         return True
 
     def pieces(self, since: Key = NO_RUN) -> Iterator[Record]:
-        for key in sorted(key for key in self.held if key >= since):
-            for record in self.held[key].held.values():
+        for key in sorted(self.held):
+            for record in self.held[key].held.values() if key >= since else ():
                 yield from record.values()
 
     def note_echo(self, piece: Record) -> None:

@@ -172,7 +172,7 @@ class _Schedule:
     def _together(self, *states: str) -> bool:
         """Whether all nodes are in one run, and each in one of these states."""
         now, agents = self._simulation.now, self._simulation.agents.values()
-        return all(agent.state(now) in states for agent in agents) and len({agent.run_number for agent in agents}) == 1
+        return len({agent.run_number for agent in agents}) == 1 and all(agent.state(now) in states for agent in agents)
 
     def heal_network(self) -> None:
         """Where every robot is needed, a twin or a failed sensor must then stop all of them, in one run."""
