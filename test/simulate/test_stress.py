@@ -26,7 +26,7 @@ def transcript(seed, shared):
     return said
 
 
-@pytest.mark.parametrize("fleet", [0, 9, *map(long, [1, 2, 3, 4, 6, 19])])
+@pytest.mark.parametrize("fleet", [0, 9, *map(long, [1, 2, 3, 4, 6, 16, 19])])
 @pytest.mark.long
 def test_robots_that_share_their_work_say_the_same_bytes_as_those_that_do_not(fleet):
     if missing_solver(fleet):

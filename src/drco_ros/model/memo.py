@@ -6,6 +6,7 @@ fault, does its own work and gets its own answer. A real node has `NO_MEMO`.
 
 from __future__ import annotations
 
+import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
@@ -14,6 +15,7 @@ import numpy as np
 
 T = TypeVar("T")
 _MISSING = object()
+_LOCK = threading.Lock()  # a search has a thread of its own
 _BY_CONTENTS = {np.ndarray, tuple, list, dict}
 
 
@@ -28,19 +30,26 @@ class Memo:
         """For a function of its inputs alone. A method's object counts as one of them."""
         return self.recall((function, inputs), lambda: function(*inputs))
 
-    def recall(self, inputs: Any, work: Callable[[], T]) -> T:
-        """`inputs` must name the work, and hold all that its result depends on."""
+    def recall(self, inputs: Any, work: Callable[[], T], is_final: Callable[[T], bool] | None = None) -> T:
+        """`inputs` must name the work, and hold all that its result depends on. One that is not final is not kept."""
         if not self._size:
             return work()
         key = _key(inputs)
-        result = self._results.get(key, _MISSING)
-        if result is not _MISSING:
-            self._results.move_to_end(key)
-            return result  # type: ignore[no-any-return]
-        result = self._results[key] = work()
-        if len(self._results) > self._size:
-            self._results.popitem(last=False)
+        with _LOCK:
+            known: T = self._results.get(key, _MISSING)
+            if known is not _MISSING:
+                self._results.move_to_end(key)
+                return known
+        result = work()
+        if is_final is None or is_final(result):
+            self._keep(key, result)
         return result
+
+    def _keep(self, key: Hashable, result: object) -> None:
+        with _LOCK:
+            self._results[key] = result
+            if len(self._results) > self._size:
+                self._results.popitem(last=False)
 
 
 NO_MEMO = Memo(0)

@@ -7,14 +7,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from enum import Enum, auto
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from drco_ros.model.arrays import Array, Indices, Mask
 from drco_ros.model.errors import InputError
+from drco_ros.model.memo import Memo
 from drco_ros.solver.block import Cone, among
 from drco_ros.solver.columns import Placed, Stack, Units, VariableBox
 from drco_ros.solver.cones import Cones
@@ -93,6 +94,18 @@ class MixedAnswer:
 
 
 MixedBackend = Callable[[ScaledMixed, Effort, Stop], MixedAnswer]
+
+
+def remembering(backend: MixedBackend, memo: Memo) -> MixedBackend:
+    """Solves the same problem once. A search that is stopped, or is to end at its first point, is never shared."""
+
+    def solve(problem: ScaledMixed, effort: Effort, stop: Stop) -> MixedAnswer:
+        work = partial(backend, problem, effort, stop)
+        if stop(True):
+            return work()
+        return memo.recall((backend, astuple(problem), effort), work, lambda answer: answer.ending != Ending.STOPPED)
+
+    return solve
 
 
 class MixedProblem:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,22 @@ _Row = Any  # an affine expression of SCIP's, or a number
 
 def solve(problem: ScaledMixed, effort: Effort, stop: Stop) -> MixedAnswer:
     model = pyscipopt.Model()
+    try:
+        return _solved(model, problem, effort, stop)
+    finally:
+        _release(model)
+
+
+def _release(model: Any) -> None:
+    """The event handler would keep its megabytes alive: until the collector comes, or in old versions for ever."""
+    if hasattr(model, "free"):
+        model.free()
+        return
+    with suppress(Exception):  # after a failure, SCIP may be in a stage that refuses it
+        model.freeTransform()  # which calls `eventexit`
+
+
+def _solved(model: Any, problem: ScaledMixed, effort: Effort, stop: Stop) -> MixedAnswer:
     model.hideOutput()
     model.setParams(_parameters(effort))
     columns = _Writer(model).write(problem)
@@ -80,6 +97,9 @@ class _Poll(pyscipopt.Eventhdlr):  # type: ignore[misc]
 
     def eventinit(self) -> None:
         self.model.catchEvent(_POLLED, self)
+
+    def eventexit(self) -> None:
+        self.model.dropEvent(_POLLED, self)
 
     def eventexec(self, event: Any) -> None:
         if self._stop(self.model.getNSols() > 0):

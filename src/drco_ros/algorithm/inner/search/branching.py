@@ -21,7 +21,7 @@ from drco_ros.protocol.status import Status
 from drco_ros.solver.anchor import anchored
 from drco_ros.solver.backends.optional import run_mixed
 from drco_ros.solver.finite import Feasibility
-from drco_ros.solver.mixed import Effort, Ending, MixedAnswer, MixedProblem
+from drco_ros.solver.mixed import Effort, Ending, MixedAnswer, MixedProblem, remembering
 
 _DOUBT = 0.1  # of the allowed gap: by so much the solver's bound is lowered, for its own tolerances
 
@@ -55,7 +55,7 @@ def ask(mixed: MixedProblem, task: SearchTask, rung: Rung) -> MixedAnswer:
     nodes = task.settings.proof_budget if mixed.has_relations else None
     effort = Effort(rung.gap * task.settings.accuracy(0.0), rung.gap * relative, rung.tight, nodes=nodes)
     margins = np.where(task.restricted, rung.margin, 0.0)
-    return mixed.solve(run_mixed, effort, task.stop, margins)
+    return mixed.solve(remembering(run_mixed, task.memo), effort, task.stop, margins)
 
 
 def safe_bound(answer: MixedAnswer, task: SearchTask) -> float:

@@ -73,5 +73,6 @@ class Searching:
             iteration,
             inner.last_cost,
             pool.prices,
+            memo=self._context.memo,
         )
         return by_the_leader(self._context, lambda stop: search.step(task(stop)), inner.size)

@@ -12,6 +12,7 @@ from drco_ros.algorithm.inner.base import Iterates, Restrictions
 from drco_ros.algorithm.inner.blocks import BlockRole
 from drco_ros.algorithm.question import Outcome
 from drco_ros.model.arrays import Array, Mask
+from drco_ros.model.memo import NO_MEMO, Memo
 from drco_ros.model.settings import Algorithm
 from drco_ros.solver.columns import Placed, VariableBox
 from drco_ros.solver.conic import Backend
@@ -33,6 +34,7 @@ class SearchTask:
     last_cost: float  # of the last upper iterate; infinite unless all proved it
     prices: Callable[[Solution | None], Array]  # of the resources
     stop: Stop
+    memo: Memo = NO_MEMO
 
     def allowed(self, cost: float) -> float:
         """The gap that this iteration may leave."""
