@@ -9,7 +9,7 @@ have therefore seen the same records all along, and they decide from those recor
 
 Anything that does not fit (a record from an earlier life, another history, another list of members)
 makes a robot open the next run. Run numbers only rise and everybody joins the highest, so the fleet
-comes back together by itself. An opening of kind FOLLOW lets slower robots finish the run before it.
+comes back together by itself. After an opening of kind FOLLOW, slower robots have one `timeout` to finish their run.
 
 A robot whose data is unfit, or that has a twin, leaves its run and holds back in the next. Its notice brings the others
 there too and withdraws their decisions, so the fleet solves again as soon as the cause is gone.
@@ -282,7 +282,9 @@ class StateMachine:
             self._open(piece.run + 1, piece.excluded, now)  # only an earlier life of this robot explains it
         else:
             patient = piece.kind == Kind.FOLLOW and piece.run == run.number + 1 and run.phase is not _ENDED
-            if piece.run > run.number and not patient:
+            if patient:
+                run.progress = now  # the rest of this run has one more `timeout` to come
+            elif piece.run > run.number:
                 self._open(piece.run, piece.excluded, now)
             self._profiles.settle(piece.author)
             self._hold(piece, now, relay)
@@ -505,8 +507,9 @@ class StateMachine:
         missing = self._awaited()
         run.reported = run.progress
         absent = tuple(name for name in self.fleet.roster if name in missing or name in run.excluded)
+        left_behind = (run.number + 1, 0) in self._rounds.held
         if self.fleet.algorithm.quorum == "majority" and run.phase is _ROUND:
-            if 2 * len(absent) < len(self.fleet.roster) or (run.number + 1, 0) in self._rounds.held:
+            if 2 * len(absent) < len(self.fleet.roster) or left_behind:
                 self._open(run.number + 1, absent, now)
                 return
             if run.excluded:  # these members are no majority any more, but with the excluded robots there may be one
@@ -515,6 +518,9 @@ class StateMachine:
                 return
         if not self._differences(now):
             self._report(self._timeout(now), missing, now)
+        if left_behind:  # those who finished this run may have restarted since, and then nobody holds its last round
+            self._leniency *= 2  # or else the links are slow, and a later run must be given the time to end here
+            self._open(run.number + 1, run.excluded, now)
 
     def _timeout(self, now: float) -> Outcome:
         run, awaited = self._run, self._awaited()
