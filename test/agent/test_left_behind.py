@@ -58,3 +58,7 @@ def test_a_robot_whose_last_round_always_comes_after_many_timeouts_still_gets_a_
 
 def test_a_twin_that_holds_such_an_opening_joins_the_run_of_the_others():
     assert trial(1_101_364).broken == ()
+
+
+def test_a_robot_rejoins_a_restarted_majority_that_used_its_run_number_without_it():
+    assert trial(2_072_183).broken == ()

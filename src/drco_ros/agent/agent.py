@@ -241,7 +241,7 @@ class StateMachine:
                 self._repeats.heard_again()
                 if not relay:
                     self._rounds.note_echo(piece)
-            elif (piece.run, piece.round) < self._run.position:
+            elif self._is_past(piece):
                 self.drops["stale"] += 1
                 self._repeats.heard_again()
             elif cause := pieces.fault(piece, self.fleet.index):
@@ -253,6 +253,11 @@ class StateMachine:
                 self._repeats.hear(profile, now)
             except PeerError:
                 self.drops["malformed"] += 1
+
+    def _is_past(self, piece: Record) -> bool:
+        """A majority that has restarted may use this robot's run number again, without it. That is news."""
+        run = self._run
+        return (piece.run, piece.round) < run.position and not (piece.run == run.number and self.name in piece.excluded)
 
     def _receive_notices(self, packet: Gossip, now: float) -> None:
         self._calm_until = -math.inf
